@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 from harness import COMMAND, duration, goal, process, table
 
-from mimoselect.solvers.result import rounded_up
+from mimoselect.results.result import rounded_up
 
 RADAR = "[array]\ntx = {}\nrx = {}\n[target]\nangle = 5\nsnr_db = 10\n[select.joint]\nk = 3\n"
 

@@ -7,7 +7,7 @@ from harness import COMMAND, NAMES, at, duration, goal, process, table
 
 import mimoselect as ms
 from mimoselect.files.scenarios import write_scenario
-from mimoselect.solvers.result import rounded_up
+from mimoselect.results.result import rounded_up
 
 BEST_KNOWN = {
     "joint": 17.3943,

@@ -13,6 +13,7 @@ LAYERS = [
     "checks display progress",
     "model",
     "strategies",
+    "results",
     "solvers",
     "files",
     "plots studies",

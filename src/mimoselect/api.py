@@ -12,10 +12,10 @@ from mimoselect.model.measured import Measured
 from mimoselect.model.scenario import Scenario
 from mimoselect.model.sources import Clutter, Jammer, Target
 from mimoselect.model.waveforms import simulate
-from mimoselect.solvers.front import Tradeoff
-from mimoselect.solvers.result import Result, Results
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import Result, Results
+from mimoselect.results.verify import verify
 from mimoselect.solvers.selection import compare, select
-from mimoselect.solvers.verify import verify
 from mimoselect.strategies import MFC, Factored, Hybrid, Joint
 from mimoselect.studies.report import report
 from mimoselect.studies.sweep import sweep

@@ -8,8 +8,8 @@ from typing import Any
 from mimoselect.checks import InputError, InputWarning, located, shown
 from mimoselect.files.results import to_json
 from mimoselect.files.scenarios import load_scenario
+from mimoselect.results.result import Results
 from mimoselect.solvers import selection
-from mimoselect.solvers.result import Results
 
 
 def select(

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mimoselect.checks import InputError, choice, integer, number, shown
 from mimoselect.files.access import FilePath, read_text, reading, writing
 from mimoselect.model.budget import Hardware
-from mimoselect.solvers.front import Tradeoff
-from mimoselect.solvers.result import Certificate, Result, Results
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import Certificate, Result, Results
 from mimoselect.strategies import STRATEGIES
 
 FORMAT = 1

@@ -29,7 +29,7 @@ from mimoselect.files.access import (
     writing,
 )
 from mimoselect.model.budget import Hardware
-from mimoselect.solvers.result import Result
+from mimoselect.results.result import Result
 
 _VALUES = (
     "sinr_db",

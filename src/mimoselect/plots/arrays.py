@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mimoselect.model.problem import vec
 from mimoselect.model.scenario import Scenario
 from mimoselect.plots.style import GREY, look
-from mimoselect.solvers.result import Result
+from mimoselect.results.result import Result
 
 
 def draw_mask(ax: Axes, result: Result) -> Axes:

@@ -11,8 +11,8 @@ from mimoselect.model.interference import patch_angles
 from mimoselect.model.problem import unvec
 from mimoselect.model.scenario import Scenario
 from mimoselect.plots.style import GREY, legend_above, look
-from mimoselect.solvers.front import Tradeoff
-from mimoselect.solvers.result import Result
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import Result
 
 _FLOOR_DB = -70
 

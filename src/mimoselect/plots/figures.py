@@ -9,8 +9,8 @@ from mimoselect.model.scenario import Scenario
 from mimoselect.plots.arrays import draw_mask, draw_physical_array, draw_virtual_array
 from mimoselect.plots.curves import draw_beam_pattern, draw_front
 from mimoselect.plots.style import SETTINGS, legend_above
-from mimoselect.solvers.front import Tradeoff
-from mimoselect.solvers.result import Result, Results
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import Result, Results
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

@@ -9,7 +9,6 @@ from mimoselect.checks import choice, integer, number, store
 
 BACKENDS = ("native", "cvxpy", "clarabel", "mosek")
 TIE = 1e-9  # SINRs whose ratio is this close to 1 are tied, and the one found first stays
-OPTIMAL_DB = 1e-6  # a bound this close to the SINR proves it optimal
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from mimoselect.model.geometry import Array
 from mimoselect.model.mvdr import mvdr_weights
 from mimoselect.model.problem import Problem, unvec
 from mimoselect.model.scenario import Scenario
+from mimoselect.results.result import Certificate, Result, Results
 from mimoselect.solvers import certified, exhaustive, greedy, scp
 from mimoselect.solvers.interface import TIE, Options, Solution
-from mimoselect.solvers.result import Certificate, Result, Results
 from mimoselect.strategies import STRATEGIES, Strategy
 
 METHODS: dict[str, Callable[[Problem, Strategy, Options], Solution]] = {

@@ -13,8 +13,8 @@ from mimoselect.checks import InputError, items, located, number, shown
 from mimoselect.files.sweeps import csv_line, outcome_cells
 from mimoselect.model import keys
 from mimoselect.model.scenario import Scenario
+from mimoselect.results.result import Result
 from mimoselect.solvers.interface import Options
-from mimoselect.solvers.result import Result
 from mimoselect.solvers.selection import blas_threads, run
 
 MAX_ROWS = 10**7

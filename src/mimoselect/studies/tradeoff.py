@@ -17,12 +17,12 @@ from mimoselect.checks import number
 from mimoselect.model.problem import to_db
 from mimoselect.model.scenario import Scenario
 from mimoselect.progress import progress_bar
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import OPTIMAL_DB, Result
 from mimoselect.solvers.certified import usual_work
 from mimoselect.solvers.exhaustive import listing_work
 from mimoselect.solvers.fit import regression
-from mimoselect.solvers.front import Tradeoff
-from mimoselect.solvers.interface import OPTIMAL_DB, Options
-from mimoselect.solvers.result import Result
+from mimoselect.solvers.interface import Options
 from mimoselect.solvers.selection import check_scenario, run
 from mimoselect.strategies import STRATEGIES, Joint, Strategy
 from mimoselect.strategies.layout import Layout

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mimoselect.checks import InputError
 from mimoselect.model.scenario import Scenario
-from mimoselect.solvers.result import Result
+from mimoselect.results.result import Result
 
 _AGREE_DB = 1e-5
 

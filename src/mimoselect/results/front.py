@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from html import escape
 
 from mimoselect.display import html_table, text_table
-from mimoselect.solvers.interface import OPTIMAL_DB
-from mimoselect.solvers.result import HEADER, Result, labelled_mask, rounded_up, summary
+from mimoselect.results.result import HEADER, OPTIMAL_DB, Result, labelled_mask, rounded_up, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from mimoselect.display import html_blocks, html_table, text_table
 from mimoselect.model.budget import Hardware
-from mimoselect.solvers.interface import OPTIMAL_DB
 from mimoselect.strategies import Strategy
+
+OPTIMAL_DB = 1e-6  # a bound this close to the SINR proves it optimal
 
 
 @dataclass(frozen=True, eq=False)
