@@ -17,7 +17,7 @@ def printed(capsys, line):
 
 def test_the_table(capsys):
     lines = [line.split() for line in printed(capsys, "select paper-5x5").splitlines()]
-    assert ["joint", "k=12", "16.566", "1.332", "optimal", "5", "5", "25", "12"] in lines
+    assert ["joint", "k=12", "16.566", "1.332", "optimal", "-4.7", "3.67", "5", "5", "25", "12"] in lines
     assert sum(line.count("#") for line in lines if line[:1] == ["Rx"]) == 4 * 12
 
 

@@ -13,11 +13,12 @@ LAYERS = [
     "checks display progress",
     "model",
     "strategies",
+    "tasks",
     "results",
     "solvers",
     "files",
     "plots studies",
-    "api cli commands",
+    "cli commands",
     "__init__ __main__",
 ]
 

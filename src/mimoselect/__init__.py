@@ -5,25 +5,18 @@
     scenario = ms.load_scenario("paper-5x5")
     print(ms.compare(scenario))
 
-Names load on first use, so that the command line starts without NumPy or numba.
+Each name loads on first use, so that the command line starts without NumPy, and `verify` runs without numba.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from mimoselect.api import *  # noqa: F403
+_load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [name for name in _names if name != "plots"]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("mimoselect.plots")
+def __getattr__(name: str) -> object:
     if name == "__version__":
-        return import_module("importlib.metadata").version("mimoselect")
-    if name == "__all__" or (not name.startswith("_") and name in __dir__()):
-        return getattr(import_module("mimoselect.api"), name)
-    raise AttributeError(f"module 'mimoselect' has no attribute {name!r}")
+        from importlib.metadata import version
 
-
-def __dir__() -> list[str]:
-    return [*import_module("mimoselect.api").__all__, "plots"]
+        return version("mimoselect")
+    return _load(name)

@@ -53,6 +53,14 @@ def decibels(value: Any, key: str) -> float:
     return number(value, key, -300, 120)
 
 
+def interval(value: Any, key: str) -> tuple[float, float]:
+    """Two angles, the lower one first."""
+    ends = [degrees(end, key) for end in items(value, key)]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"{key} must be [low, high], not {shown(ends)}")
+    return ends[0], ends[1]
+
+
 def items(value: Any, key: str) -> list[Any]:
     """The entries of a list, tuple, range or NumPy array."""
     value = value.tolist() if hasattr(value, "tolist") else value

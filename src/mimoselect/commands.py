@@ -1,80 +1,170 @@
-"""What each command does. A function takes the command's arguments, and returns what to print."""
+"""What each command does. A function takes the command's arguments, and returns what to print.
+
+One that can end with the status 1 also returns whether it succeeded. Solvers are imported by the commands
+that use them, so that `verify` loads none.
+"""
 
 import logging
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from mimoselect.checks import InputError, InputWarning, located, shown
-from mimoselect.files.results import to_json
-from mimoselect.files.scenarios import load_scenario
+from mimoselect.files.access import check_writable
+from mimoselect.files.proofs import load_proof, save_proof
+from mimoselect.files.results import load_results, to_json, unfounded_flags
+from mimoselect.files.scenarios import across_of, load_scenario
+from mimoselect.model import keys
+from mimoselect.model.across import CAPTURE_KEYS, Across
+from mimoselect.model.scenario import Scenario
 from mimoselect.results.result import Results
-from mimoselect.solvers import selection
+from mimoselect.tasks.task import strategies_of
+
+_CHANGES = ("angle", "sector", "across", "objective")  # the flags that change the scenario
 
 
 def select(
     source: str,
     strategy: str | None = None,
-    angle: float | None = None,
     json: bool = False,
     plot: str | None = None,
+    proof: str | None = None,
+    positions: str | None = None,
     **options: Any,
-) -> str:
-    scenario, figures = load_scenario(source), _figures(plot)
-    if angle is not None:
-        with located("--angle"):
-            scenario = scenario.replace({"target.angle": angle})
+) -> tuple[str, bool]:
+    from mimoselect.files.placement import save_positions
+    from mimoselect.solvers.selection import compare
+
+    scenario, figures = _scenario(source, options), _figures(plot, proof, positions)
     with located(source):
-        if strategy is None:
-            results = selection.compare(scenario, **options)
-        else:
-            results = Results([selection.select(scenario, strategy, **options)])
-    if any(result.stopped == "interrupt" for result in results.values()):
+        scenario = (
+            scenario if strategy is None else scenario.replace({"select": strategies_of(scenario, strategy)})
+        )
+        if positions and len(strategies_of(scenario)) > 1:
+            raise InputError("--positions writes one design; choose it with --strategy")
+        results = compare(scenario, proof=proof is not None, **options)
+    if any(entry.stopped == "interrupt" for entry in results.entries):
         warnings.warn(
             "interrupted; this is the best found so far, and its bound holds", InputWarning, stacklevel=1
         )
-    if figures:
+    if proof:
+        save_proof(results, proof)
+    if positions and results:
+        save_positions(scenario, next(iter(results.values())), positions)
+    if figures and results:
         figures.save(figures.overview(scenario, results), plot)
-    return to_json(results) if json else repr(results)
+    return to_json(results) if json else repr(results), bool(results)
 
 
 def sweep(source: str, over: list[str], out: str, **options: Any) -> str:
     from mimoselect.studies.sweep import write_sweep
 
-    axes: dict[str, str] = {}
-    for text in over:
-        key, equals, values = (part.strip() for part in text.partition("="))
-        if not equals or key in axes:
-            raise InputError(f"--over {shown(text)}: give each key once, as in target.angle=0:90:1")
-        axes[key] = values
+    axes = _assignments("--over", over)
     if "scheduler" in options:
         logging.disable()  # Dask logs tracebacks for failures that end in our own message
-    scenario = load_scenario(source)
+    scenario = _scenario(source, options)
     with located(source):
-        selection.strategies_of(scenario, options.get("strategy"))
+        strategies_of(scenario, options.get("strategy"))
     rows, found = write_sweep(scenario, axes, out, **options)
     return f"{out}: {rows} rows" + (f", of which {found} were there already" if found else "")
 
 
-def tradeoff(source: str, json: bool = False, plot: str | None = None, **options: Any) -> str:
+def tradeoff(
+    source: str, json: bool = False, plot: str | None = None, proof: str | None = None, **options: Any
+) -> tuple[str, bool]:
     from mimoselect.studies.tradeoff import tradeoff as search
 
-    scenario, figures = load_scenario(source), _figures(plot)
-    study = search(scenario, **options)
+    scenario, figures = _scenario(source, options), _figures(plot, proof)
+    study = search(scenario, proof=proof is not None, **options)
+    if proof:
+        save_proof(study, proof)
+    if figures and study.front:
+        figures.save(figures.front_figure(study, scenario), plot)
+    return to_json(study) if json else repr(study), bool(study.front)
+
+
+def evaluate(
+    source: str,
+    file: str,
+    strategy: str | None = None,
+    json: bool = False,
+    plot: str | None = None,
+    **changes: Any,
+) -> str:
+    from mimoselect.studies.evaluate import evaluate_file
+
+    scenario, figures = _scenario(source, changes), _figures(plot)
+    results: Results = evaluate_file(scenario, file, strategy)
     if figures:
-        figures.save(figures.front_figure(study), plot)
-    return to_json(study) if json else repr(study)
+        figures.save(figures.overview(scenario, results), plot)
+    return to_json(results) if json else repr(results)
 
 
-def report(source: str, out: str) -> str:
+def verify(source: str, file: str, proof: str | None = None, **changes: Any) -> tuple[str, bool]:
+    from mimoselect.results.verification import check
+
+    found = check(_scenario(source, changes), load_results(file), {} if proof is None else load_proof(proof))
+    found.failed += unfounded_flags(file)
+    if not found.failed:
+        return f"{found!r}\nEverything that {file} claims is established.", True
+    hint = "" if proof else " Bounds need the file that select or tradeoff wrote with --proof."
+    return f"{found!r}\n{file} is refused.{hint}", False
+
+
+def report(source: str, out: str, **changes: Any) -> str:
     from mimoselect.studies.report import report as write
 
-    write(source, out)
+    write(_scenario(source, changes) if changes else source, out)
     return f"{out}: written"
 
 
-def _figures(plot: str | None) -> Any:
+def _scenario(source: str, arguments: dict[str, Any]) -> Scenario:
+    """The scenario after the flags that change it, which are taken out of `arguments`."""
+    angle, sector, across, objective = (arguments.pop(flag, None) for flag in _CHANGES)
+    scenario = load_scenario(source)
+    if angle is not None:
+        with located("--angle"):
+            scenario = scenario.replace({"target.angle": angle})
+    if sector is not None:
+        with located("--sector"):
+            scenario = scenario.replace({"target.sector": _sector(sector)})
+    if across or objective is not None:
+        typed = {
+            ".".join(keys.split(key)): text for key, text in _assignments("--across", across or []).items()
+        }
+        with located("--across" if across else "--objective"):
+            more = across_of(
+                {k: text.split(",") if k in CAPTURE_KEYS else text for k, text in typed.items()}, Path()
+            )
+            before = scenario.across or Across()
+            chosen = before.objective if objective is None else objective
+            scenario = scenario.replace({"across": Across(before.vary | more.vary, chosen)})
+    return scenario
+
+
+def _sector(text: str) -> list[float]:
+    try:
+        low, high = map(float, text.replace("\N{MINUS SIGN}", "-").split(":"))
+    except ValueError:
+        raise InputError(f"{shown(text)} is no interval; write LOW:HIGH in degrees, such as -30:30") from None
+    return [low, high]
+
+
+def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or key in found:
+            raise InputError(f"{flag} {shown(text)}: give each key once, as in target.angle=0:90:1")
+        found[key] = values
+    return found
+
+
+def _figures(plot: str | None, *other_files: str | None) -> Any:
     """The module that draws, if there is a plot to make. A bad file name is refused before any solving."""
+    for file in filter(None, other_files):
+        check_writable(file)
     if plot is None:
         return None
     figures = import_module("mimoselect.plots.figures")

@@ -9,11 +9,15 @@ from support import NAMES, allowed, brute_force, dense_db, random_scenario
 
 import mimoselect as ms
 from mimoselect.model.problem import vec
-from mimoselect.solvers.certified import driver, patterns, search, tree
+from mimoselect.results.checker.claims import Design
+from mimoselect.solvers import certified, fit
+from mimoselect.solvers.certified import driver, frontier, patterns, swaps
 from mimoselect.solvers.certified.budget import Budget
-from mimoselect.solvers.fit import regression
-from mimoselect.solvers.interface import Options
-from mimoselect.solvers.selection import run
+from mimoselect.solvers.certified.search import LocalSearch
+from mimoselect.solvers.interface import Allowance, Options
+from mimoselect.solvers.judge import Judge
+from mimoselect.solvers.selection import result_of
+from mimoselect.tasks.task import task_of
 
 
 def dense_error_db(scenario):
@@ -26,33 +30,38 @@ def test_proofs_hold_against_brute_force(seed):
     scenario = random_scenario(seed)
     slack = dense_error_db(scenario)
     for strategy in scenario.select:
-        best, full = brute_force(scenario, strategy), ms.select(scenario, strategy)
+        best, full = brute_force(scenario, strategy), ms.select(scenario, strategy, proof=True)
         assert full.optimal
-        hurried = [ms.select(scenario, strategy, **option) for option in ({"time_limit": 0}, {"gap": 0.5})]
-        floored = run(scenario, strategy, "certified", Options(floor_db=best + 0.1))
+        hurried = [
+            ms.select(scenario, strategy, proof=True, **option)
+            for option in ({"time_limit": 0}, {"gap": 0.5})
+        ]
+        task = task_of(scenario, strategy)
+        solution = certified.solve(task, Options(proof=True), Allowance(floor_db=best + 0.1))
+        floored = result_of(scenario, task, "certified", solution, 0)
         for result in (full, *hurried, floored, ms.select(scenario, strategy, method="exhaustive")):
             assert allowed(result.mask, strategy)
             direct = dense_db(scenario, result.mask[None], getattr(strategy, "k_t", None))[0]
             assert result.sinr_db == pytest.approx(direct, abs=slack)
             assert result.sinr_db - slack <= best <= result.upper_bound_db + slack
             assert not result.optimal or result.sinr_db >= best - 1e-6 - slack
-            assert ms.verify(scenario, result)
+            assert ms.verify(scenario, result, result.proof)
         assert hurried[1].gap_db <= 0.5
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_tree_alone_finds_the_optimum_even_when_its_pool_is_full(seed, monkeypatch):
-    monkeypatch.setattr(driver._Solver, "_start", lambda self: None)
+    monkeypatch.setattr(driver._Solver, "_start", lambda self: setattr(self, "started", True))
     monkeypatch.setattr(driver._Solver, "_search_share", lambda self: 0)
     if seed % 3:
-        monkeypatch.setattr(tree, "POOL_BYTES", 500)
+        monkeypatch.setattr(frontier, "POOL_BYTES", 500)
     scenario = random_scenario(seed, most=20)
     for strategy in scenario.select:
         result, best = (
-            ms.select(scenario, strategy, gap=0),
+            ms.select(scenario, strategy, gap=0, proof=True),
             ms.select(scenario, strategy, method="exhaustive"),
         )
-        assert result.optimal
+        assert result.optimal and ms.verify(scenario, result, result.proof)
         assert result.sinr_db - 1e-8 <= best.sinr_db <= result.upper_bound_db + 1e-9
 
 
@@ -61,14 +70,16 @@ def test_the_pattern_bound_is_never_under_the_optimum(seed):
     scenario = random_scenario(seed, most=16)
     if scenario.measured is None:
         scenario = scenario.replace({"jammer": [*scenario.jammer, ms.Jammer(seed, seed)]})
-    problem = scenario.problem()
     for strategy in scenario.select:
-        layout = strategy.layout(problem.M, problem.N)
-        best = max(regression(problem).values(vec(masks)).max() for masks in layout.masks())
-        bound = patterns.pattern_bound(
-            problem, layout, np.ones(len(problem.a)), best / 2, Budget(np.inf, np.inf)
-        )
-        assert best * (1 - problem.rounding) <= bound < np.inf
+        task = task_of(scenario, strategy)
+        problem, judge = task.problem, Judge(task)
+        best = max(fit.values(problem, vec(masks)).max() for masks in task.feasible.layout.masks())
+        judge.best, found = np.ones(len(problem.a), bool), patterns.PatternBound(judge)
+        found.tighten(best / 2, Budget(judge, np.inf, np.inf))
+        assert best * (1 - problem.rounding) <= found.bound < np.inf
+        proof = found.proof(ms.select(scenario, strategy, time_limit=0, proof=True).proof)
+        replayed = Design(scenario, strategy).proven_db(proof)
+        assert problem.db(best) - 1e-7 <= replayed <= problem.db(found.bound) + 1e-7
 
 
 @pytest.mark.parametrize("name", ["joint", "mfc"])
@@ -92,22 +103,17 @@ def test_the_root_bound_is_the_cone_program(paper, name, angle):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_fit_and_its_rank_one_updates_match_the_plain_regression(seed):
-    problem = random_scenario(seed).problem()
-    n = len(problem.a)
-    fractions = np.random.default_rng(seed).random((5, n))
-    np.testing.assert_allclose(
-        regression(problem).values(fractions), list(map(problem.h, fractions)), rtol=1e-6
-    )
-
-    def state(c):
-        _, e, T = problem.regress(c)
-        K = problem.whiten(T) @ problem.whiten(T).conj().T
-        return np.array([K.real, K.imag]), e
-
-    K, e = state(np.arange(n) > 0)
-    search._toggle(K, e, np.int64(0), 1.0, np.empty((8, n)))
-    for updated, direct in zip((K, e), state(np.ones(n)), strict=True):
-        np.testing.assert_allclose(updated, direct, atol=1e-6)
+    task = task_of(random_scenario(seed), ms.Joint(2))
+    problem, judge, n = task.problem, Judge(task), len(task.problem.a)
+    fractions = np.random.default_rng(seed).random((5, n)) * (np.arange(n) != 2)
+    np.testing.assert_allclose(fit.values(problem, fractions), list(map(problem.h, fractions)), rtol=1e-6)
+    search = LocalSearch(judge, Budget(judge, np.inf, np.inf), 0)
+    window, best = search._window(np.arange(n) > 1, np.arange(n)), np.arange(n) > 1
+    swaps.tabu_search(window, np.ones((3, 2), int), np.empty((1, n)), best)
+    direct = search._window(window.on.copy(), np.arange(n))
+    assert window.on.sum() == n - 2 and window.barred.any()
+    for name in ("K", "e", "h"):
+        np.testing.assert_allclose(getattr(window, name), getattr(direct, name), atol=1e-5)
 
 
 def test_answers_repeat():
@@ -127,21 +133,21 @@ def test_rounding_does_not_decide_ties(paper, name):
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    advance = driver._Solver.advance
+    next_turn = driver._Solver.next_turn
 
     def interrupted(solver):
         if len(solver.trace) == 3:
             os.kill(os.getpid(), signal.SIGINT)
-        advance(solver)
+        return next_turn(solver)
 
-    monkeypatch.setattr(driver._Solver, "advance", interrupted)
+    monkeypatch.setattr(driver._Solver, "next_turn", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     scenario = ms.load_scenario("paper-10x10")
-    (result,) = ms.compare(scenario, gap=0).values()
+    (result,) = ms.compare(scenario, gap=0, proof=True).values()
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert (result.stopped, result.optimal) == ("interrupt", False)
     assert result.upper_bound_db > 17.3943
-    assert ms.verify(scenario, result)
+    assert ms.verify(scenario, result, result.proof)
 
 
 def test_verify_notices_a_changed_result(paper):

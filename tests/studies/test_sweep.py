@@ -10,6 +10,7 @@ from support import COMMAND, command, noise
 
 import mimoselect as ms
 from mimoselect.files.scenarios import write_scenario
+from mimoselect.model.values import parse_values
 from mimoselect.studies import grid
 
 OVER = {"target.angle": "0:30:10", "jammer.1.angle": [40, 50.5]}
@@ -38,7 +39,7 @@ def has_rows(path, count):
     ],
 )
 def test_ranges_include_both_ends(text, values):
-    assert grid.parse_values(text) == values
+    assert parse_values(text, grid.MAX_ROWS) == values
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,7 @@ def test_ranges_include_both_ends(text, values):
 )
 def test_bad_ranges(text):
     with pytest.raises(ms.InputError):
-        grid.parse_values(text)
+        parse_values(text, grid.MAX_ROWS)
 
 
 def test_rows_equal_single_selections_whatever_the_workers(paper, tmp_path):

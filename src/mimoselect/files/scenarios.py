@@ -1,23 +1,26 @@
 """The scenario file."""
 
+import itertools
 import json
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mimoselect.checks import InputError, choice, located, shown
+from mimoselect.checks import InputError, choice, items, located, shown
 from mimoselect.files.access import MAX_TEXT_BYTES, FilePath, read_text, reading
 from mimoselect.files.examples import EXAMPLES
 from mimoselect.files.matrices import read_matrix
 from mimoselect.files.positions import read_positions
+from mimoselect.model.across import CAPTURE_KEYS, Across
 from mimoselect.model.keys import settings
 from mimoselect.model.scenario import TABLES, Scenario
-from mimoselect.solvers.selection import check_counts
 from mimoselect.strategies import STRATEGIES
+from mimoselect.tasks.task import check_counts
 
 
 def load_scenario(source: FilePath) -> Scenario:
@@ -34,6 +37,7 @@ def load_scenario(source: FilePath) -> Scenario:
             check_counts(scenario.array, strategy)
         if scenario.measured:
             scenario.problem()  # finds a singular covariance while the message can still name the file
+        assert scenario.scenes  # and likewise a value in [across] that is out of range
     return scenario
 
 
@@ -72,6 +76,8 @@ def _scenario(document: dict[str, Any], folder: Path) -> Scenario:
     for name, kind in TABLES.items():  # the array is first, so that one too large is refused before any data
         if name == "jammer":
             parts[name] = _jammers(document.get(name, []))
+        elif name == "across" and name in document:
+            parts[name] = across_of(_table(document[name], name), folder)
         elif name in document:
             parts[name] = kind(**_with_files(name, _checked(document[name], name, kind), folder))
     counts = _table(document.get("select", {}), "select")
@@ -80,6 +86,27 @@ def _scenario(document: dict[str, Any], folder: Path) -> Scenario:
         kind = STRATEGIES[choice(name, "strategy", STRATEGIES)]
         select.append(kind(**_checked(table, f"select.{name}", kind)))
     return Scenario(**parts, select=tuple(select))
+
+
+def across_of(table: dict[str, Any], folder: Path) -> Across:
+    """The table [across], whose keys may be quoted or not, with each capture's name replaced by
+    its numbers.
+    """
+    vary = dict(_flattened({key: value for key, value in table.items() if key != "objective"}))
+    for key in CAPTURE_KEYS:
+        if key in vary:
+            names = [vary[key]] if isinstance(vary[key], str) else items(vary[key], f"across.{key}")
+            with located(f"across.{key}"):
+                vary[key] = {str(name): read_matrix(folder / str(name).replace("\\", "/")) for name in names}
+    return Across(vary, table.get("objective", Across.objective))
+
+
+def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{above}{key}.")
+        else:
+            yield above + key, value
 
 
 def _jammers(tables: Any) -> list[Any]:
@@ -131,13 +158,28 @@ def _with_files(name: str, table: dict[str, Any], folder: Path) -> dict[str, Any
 def write_scenario(scenario: Scenario, folder: Path) -> Path:
     """Save a scenario and its arrays into an empty folder, for another process to load."""
     tables: dict[str, list[str]] = {}
+    count = itertools.count()
+
+    def written(value: Any) -> str:
+        if not isinstance(value, np.ndarray):
+            return json.dumps(value)
+        np.save(folder / (name := f"{next(count)}.npy"), value)
+        return json.dumps(name)
+
     for key, value in settings(scenario):
         table, name = key.rsplit(".", 1)
-        if isinstance(value, np.ndarray):
-            np.save(folder / f"{name}.npy", value)
-            value = f"{name}.npy"
-        heading = "[[jammer]]" if table.startswith("jammer") else f"[{table}]"
-        tables.setdefault(table, [heading]).append(f"{name} = {json.dumps(value)}")
+        listed = re.sub(r"\.\d+$", "", table)
+        lines = tables.setdefault(table, [f"[{table}]" if listed == table else f"[[{listed}]]"])
+        if key == "across.vary":
+            lines += [f'"{k}" = [{", ".join(map(written, values.values()))}]' for k, values in value.items()]
+        else:
+            lines.append(f"{name} = {written(value)}")
     path = folder / "scenario.toml"
-    path.write_text("\n".join(line for lines in tables.values() for line in lines), encoding="utf-8")
+    path.write_text(
+        "\n".join(line for name in sorted(tables, key=_depth) for line in tables[name]), encoding="utf-8"
+    )
     return path
+
+
+def _depth(table: str) -> int:
+    return table.count(".")

@@ -29,7 +29,7 @@ from mimoselect.files.access import (
     writing,
 )
 from mimoselect.model.budget import Hardware
-from mimoselect.results.result import Result
+from mimoselect.results.result import Result, worst_scene
 
 _VALUES = (
     "sinr_db",
@@ -41,14 +41,37 @@ _VALUES = (
     "cost",
     "mask",
 )
-COLUMNS = ("strategy", "method", *_VALUES, "error", "row", "study")
-_TEXT = ("strategy", "method", "mask", "error", "study")
+COLUMNS = ("strategy", "method", *_VALUES, "error", "row", "study")  # those that every sweep file has
+_LOBES = ("sidelobe_db", "beamwidth_deg")
+_ACROSS = ("value_db", "bound_db", "worst")
+_TEXT = ("strategy", "method", "mask", "error", "study", "worst")
 
 
-def outcome_cells(outcome: Result | InputError) -> list[Any]:
-    """The cells from `sinr_db` to `error`. The bound is rounded up, and brackets keep the mask text."""
-    if isinstance(outcome, InputError):
-        return [""] * len(_VALUES) + [" ".join(str(outcome).split())]
+def extra_columns(across: bool, measured: bool) -> tuple[str, ...]:
+    """The columns that stand between `mask` and `error` in a new file."""
+    return (*_ACROSS * across, *("held_out_sinr_db",) * measured, *_LOBES)
+
+
+def _header(keys: Iterable[str], extras: Iterable[str]) -> bytes:
+    return csv_line([*keys, *COLUMNS[:-3], *extras, *COLUMNS[-3:]])
+
+
+def _extra_cell(result: Result, name: str) -> str:
+    if name not in _ACROSS or result.across is None:
+        level = getattr(result, name, None)
+        return "" if level is None else f"{level:z.4f}"
+    if name == "worst":
+        return worst_scene(result)
+    if name == "value_db":
+        return f"{result.across.value_db:z.8f}"
+    bound = result.merit_bound_db
+    return "" if bound is None else f"{result.across.sign * math.ceil(bound * 1e8) / 1e8:z.8f}"
+
+
+def outcome_cells(outcome: Result | Exception, extras: Sequence[str]) -> list[Any]:
+    """The cells from `sinr_db` to `error`. Bounds are rounded outward, and brackets keep the mask text."""
+    if isinstance(outcome, Exception):
+        return [""] * (len(_VALUES) + len(extras)) + [" ".join(str(outcome).split())]
     bound = outcome.upper_bound_db
     levels = (
         outcome.sinr_db,
@@ -58,7 +81,8 @@ def outcome_cells(outcome: Result | InputError) -> list[Any]:
     )
     mask = " ".join("".join(map(str, row)) for row in outcome.mask.tolist())
     cells = ["" if level is None else f"{level:z.8f}" for level in levels]
-    return [*cells, str(outcome.optimal).lower(), *outcome.hardware, f"{outcome.cost:.12g}", f"[{mask}]", ""]
+    design = [str(outcome.optimal).lower(), *outcome.hardware, f"{outcome.cost:.12g}", f"[{mask}]"]
+    return [*cells, *design, *(_extra_cell(outcome, name) for name in extras), ""]
 
 
 def csv_line(cells: Iterable[Any]) -> bytes:
@@ -68,16 +92,23 @@ def csv_line(cells: Iterable[Any]) -> bytes:
 
 
 class Journal:
-    """An open sweep file. `starts[row]` is where that row's line begins, or 0 while it is still to do."""
+    """An open sweep file. `starts[row]` is where that row's line begins, or 0 while it is still to do.
 
-    def __init__(self, stream: BinaryIO, header: bytes, study: str, rows: int) -> None:
-        self.stream, self.header, self.study = stream, header, study.encode()
+    A file that was begun without the `extras` columns is finished without them.
+    """
+
+    def __init__(
+        self, stream: BinaryIO, keys: Sequence[str], extras: tuple[str, ...], study: str, rows: int
+    ) -> None:
+        self.stream, self.study, header = stream, study.encode(), _header(keys, extras)
         self.starts, self.failed = np.zeros(rows, np.int64), 0
         stream.seek(0)
         first = stream.readline(len(header) + 8)
         self.end = len(first)
         found = first.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
-        if not header.startswith(found):
+        self.extras = () if found == _header(keys, ()) else extras
+        self.header = header = _header(keys, self.extras)
+        if not header.startswith(found) and not _header(keys, ()).startswith(found):
             raise InputError("the file exists and has other columns than this sweep; choose another name")
         if found != header:
             self.end = 0
@@ -118,7 +149,9 @@ class Journal:
 
 
 @contextmanager
-def journal(file: FilePath, keys: Iterable[str], study: str, rows: int) -> Iterator[Journal]:
+def journal(
+    file: FilePath, keys: Sequence[str], extras: tuple[str, ...], study: str, rows: int
+) -> Iterator[Journal]:
     """Open or resume a sweep file. When the block ends without an error, the rows are put in order."""
     path = check_writable(file)
     with write_errors(path):
@@ -126,7 +159,7 @@ def journal(file: FilePath, keys: Iterable[str], study: str, rows: int) -> Itera
     try:
         with write_errors(path), located(path):
             _lock(stream)
-            opened = Journal(stream, csv_line([*keys, *COLUMNS]), study, rows)
+            opened = Journal(stream, keys, extras, study, rows)
         yield opened
         with writing(path) as draft, draft.open("wb") as out, stream:
             opened.copy_in_order(out)
@@ -171,7 +204,9 @@ def read_sweep(file: FilePath) -> NDArray:
 
 def _column(rows: list[tables.Row], i: int, name: str) -> NDArray:
     cells = [row.cells[i] if i < len(row.cells) else "" for row in rows]
-    notes = name not in COLUMNS and any(cell and tables.number(cell) is None for cell in cells)
+    notes = name not in (*COLUMNS, *extra_columns(True, True)) and any(
+        cell and tables.number(cell) is None for cell in cells
+    )
     if name in _TEXT or notes:
         return np.array(cells, str)
     if name == "optimal":

@@ -100,14 +100,28 @@ class Array:
         """The number of receivers, failed ones included."""
         return len(BOARDS[self.board][1]) if self.board else _count(self.rx)
 
+    @property
+    def wavelengths_per_unit(self) -> float:
+        per_metre = (self.frequency_ghz or 0) / _LIGHT
+        return {"wavelength": 1, "half-wavelength": 0.5, "m": per_metre, "mm": per_metre / 1000}[self.unit]
+
+    @cached_property
+    def aperture(self) -> float:
+        """In wavelengths. Seen from above, no two virtual elements are further apart."""
+        return float(sum(np.linalg.norm(np.ptp(side[:, ::2], axis=0)) for side in self.positions))
+
+    @cached_property
+    def flat(self) -> bool:
+        """Whether all the transmitters have one z, and all the receivers too."""
+        return not any(np.ptp(side[:, 2]) for side in self.positions)
+
     @cached_property
     def positions(self) -> tuple[NDArray, NDArray]:
         """Transmitter (M, 3) and receiver (N, 3) positions in wavelengths."""
         if self.board:
             tx, rx = (np.array([(x / 2, -y / 2, 0) for x, y in side]) for side in BOARDS[self.board])
             return tx, rx
-        per_metre = (self.frequency_ghz or 0) / _LIGHT
-        scale = {"wavelength": 1, "half-wavelength": 0.5, "m": per_metre, "mm": per_metre / 1000}[self.unit]
+        scale = self.wavelengths_per_unit
         d_r = self.rx_spacing or 0.5 / scale
         d_t = self.tx_spacing or self.N * d_r
         tx, rx = (
@@ -121,7 +135,7 @@ class Array:
         """The indices of the transmitters and of the receivers that have not failed."""
         return np.delete(np.arange(self.M), self.exclude_tx), np.delete(np.arange(self.N), self.exclude_rx)
 
-    @property
+    @cached_property
     def working_channels(self) -> NDArray:
         """The index `tx * N + rx` of each channel between working antennas."""
         tx, rx = self.working

@@ -53,7 +53,7 @@ def clutter_factor(array: Array, clutter: Clutter | None) -> NDArray:
 
 def sector_covariance(array: Array, low: float, high: float) -> NDArray:
     """The lower triangle of the mean of a(θ) a(θ)ᴴ over θ from `low` to `high` degrees."""
-    aperture = sum(np.linalg.norm(np.ptp(side[:, ::2], axis=0)) for side in array.positions)
+    aperture = array.aperture
     panels = 1 + int(2 * np.pi * (aperture + 1) * np.radians(high - low) / _PANEL_PHASE)
     if panels > _MAX_PANELS:
         raise InputError(

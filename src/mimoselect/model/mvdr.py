@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from mimoselect.model.problem import Problem
 
 
-def mvdr_weights(problem: Problem, c: NDArray) -> NDArray:
-    """w = R⁻¹a / (aᴴR⁻¹a) on the selected channels and zero elsewhere, so that wᴴa = 1."""
-    w = np.where(c, problem.regress(c)[1], 0)  # on the selection, the residual is R⁻¹a
+def mvdr_weights(problem: Problem, c: NDArray, residual: NDArray | None = None) -> NDArray:
+    """w = R⁻¹a / (aᴴR⁻¹a) on the selected channels and zero elsewhere, so that wᴴa = 1.
+
+    On the selection R⁻¹a is the `residual` of `Problem.regress`, which a caller who has it may pass.
+    """
+    w = np.where(c, problem.regress(c)[1] if residual is None else residual, 0)
     response = np.vdot(problem.a, w)
     return w / response if response else w
 

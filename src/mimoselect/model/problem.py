@@ -33,7 +33,8 @@ class Problem:
     """SINR(c) = snr · h(c) over the working antennas, with h = a_Sᴴ (R_SS)⁻¹ a_S and R = I + A Aᴴ.
 
     A = [I_M ⊗ private, shared]. Barrage jammers are `private` (N, J): each transmitter's channels meet an
-    independent copy of them. Everything else is `shared` (MN, any rank).
+    independent copy of them. Where calibration makes the copies differ, `private` is (M, N, J). Everything
+    else is `shared` (MN, any rank).
     """
 
     a: NDArray
@@ -43,16 +44,22 @@ class Problem:
 
     @property
     def N(self) -> int:
-        return len(self.private)
+        return int(self.private.shape[-2])
 
     @property
     def M(self) -> int:
         return len(self.a) // self.N
 
     @cached_property
+    def blocks(self) -> NDArray:
+        """(M, N, J): the private columns that each transmitter's channels meet."""
+        return self.private + np.zeros((self.M, 1, 1))
+
+    @cached_property
     def A(self) -> NDArray:
         """The paper's A_jc, with each column scaled by its source's amplitude so that B_jc = I."""
-        return np.hstack([np.kron(np.eye(self.M), self.private), self.shared])
+        diagonal = self.blocks[:, :, None, :] * np.eye(self.M)[:, None, :, None]
+        return np.hstack([diagonal.reshape(len(self.a), -1), self.shared])
 
     @property
     def R(self) -> NDArray:
@@ -64,7 +71,7 @@ class Problem:
     @cached_property
     def rounding(self) -> float:
         """A relative allowance, added to each bound, for the rounding error in a − A x and in sums."""
-        size = np.sqrt(self.M) * np.linalg.norm(self.private) + np.linalg.norm(self.shared)
+        size = np.linalg.norm(self.blocks) + np.linalg.norm(self.shared)
         return float(1e-10 + 4e-15 * size)
 
     def regress(self, c: NDArray) -> tuple[float, NDArray, NDArray]:

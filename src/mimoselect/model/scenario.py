@@ -1,7 +1,7 @@
 """Everything known about one radar and its surroundings."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from mimoselect.checks import InputError, integer, items, shown, store
 from mimoselect.display import html_table, text_table
-from mimoselect.model import keys
+from mimoselect.model import across, keys
+from mimoselect.model.across import Across, Scene
 from mimoselect.model.budget import Cost, Power
 from mimoselect.model.geometry import Array
 from mimoselect.model.interference import clutter_factor, jammer_factor
 from mimoselect.model.measured import Measured, factorise, reduced
 from mimoselect.model.mvdr import sinr_of_weights
 from mimoselect.model.problem import Problem, to_db, triangle, vec
+from mimoselect.model.rules import Rules
 from mimoselect.model.sources import Clutter, Jammer, Target
 
 TABLES: dict[str, type] = {
@@ -27,7 +29,10 @@ TABLES: dict[str, type] = {
     "measured": Measured,
     "power": Power,
     "cost": Cost,
+    "across": Across,
+    "rules": Rules,
 }
+_OPTIONAL = ("clutter", "measured", "across", "rules")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +51,8 @@ class Scenario:
     power: Power = field(default_factory=Power)
     cost: Cost = field(default_factory=Cost)
     select: tuple[Any, ...] = ()
+    across: Across | None = None
+    rules: Rules | None = None
 
     def __post_init__(self) -> None:
         store(self, jammer=tuple(items(self.jammer, "jammer")), select=tuple(items(self.select, "select")))
@@ -66,12 +73,20 @@ class Scenario:
                 raise InputError(
                     "measured.steering is zero on every working channel; give the target's vector"
                 )
+        if self.target.sector and self.calibrated:
+            raise InputError(
+                "measured.steering holds for one angle, not for target.sector; give array.calibration"
+            )
+        if self.across:
+            across.check(self.across, self)
+        if self.rules:
+            self.rules.check(self.array, self.looks)
 
     def _check_types(self) -> None:
         for name, kind in TABLES.items():
             value = getattr(self, name)
             for entry in value if name == "jammer" else [value]:
-                if not isinstance(entry, kind) and not (entry is None and name in ("clutter", "measured")):
+                if not isinstance(entry, kind) and not (entry is None and name in _OPTIONAL):
                     raise InputError(f"{name} must be made with {kind.__name__}(...), not {shown(entry)}")
         names = [getattr(strategy, "name", None) for strategy in self.select]
         if None in names or len(set(names)) < len(names):
@@ -98,6 +113,42 @@ class Scenario:
     def calibrated(self) -> bool:
         """Whether a measured steering vector stands in for the target's direction."""
         return self.measured is not None and self.measured.steering is not None
+
+    @property
+    def objective(self) -> str | None:
+        """What one mask for many scenes is chosen by, or None if there is only the scenario's own scene."""
+        return self.across.objective if self.across else Across.objective if self.target.sector else None
+
+    @property
+    def scenes(self) -> list[Scene]:
+        """Every combination of the values in `across`. With a sector, each stands for all of its angles."""
+        return self._expanded[1]
+
+    @property
+    def surroundings(self) -> list["Scenario"]:
+        """A scenario for each distinct interference among the scenes."""
+        return self._expanded[0] or [self]
+
+    @cached_property
+    def _expanded(self) -> tuple[list["Scenario"], list[Scene]]:
+        if not (self.across and self.across.vary):
+            return [], [Scene({}, 0, self.target)]
+        return across.expand(self.across, replace(self, across=None, rules=None))
+
+    @property
+    def looks(self) -> list[tuple[float, float]]:
+        """The intervals of angles to which the beam is steered."""
+        listed = self.across.vary.get("target.angle") if self.across else None
+        return [self.target.sector] if self.target.sector else [(a, a) for a in listed or [self.target.angle]]
+
+    def target_vectors(self, target: Target, angles: NDArray) -> NDArray:
+        """(working channels, angles): the steering vector of this target, were it at each of these angles."""
+        if self.measured and self.calibrated:
+            return np.repeat(self.measured.steering[self.array.working_channels, None], len(angles), axis=1)
+        departures = None if target.departure is None else np.full(len(angles), target.departure)
+        return np.asarray(
+            self.array.steering(angles, departures, target.elevation)[self.array.working_channels]
+        )
 
     def sinr_db(
         self, mask: ArrayLike | None = None, *, weights: ArrayLike | None = None, k_t: int | None = None
@@ -141,10 +192,7 @@ class Scenario:
         return factorise(self.measured, self.array.working_channels) if self.measured else None
 
     def _target_vector(self) -> NDArray:
-        a = self.measured.steering if self.measured else None
-        if a is None:
-            a = self.array.steering(self.target.angle, self.target.departure, self.target.elevation)
-        return a[self.array.working_channels]
+        return self.target_vectors(self.target, np.array([self.target.angle]))[:, 0]
 
     def _build(self, target_gain: float, clutter_gain: float) -> Problem:
         array, snr = self.array, target_gain * 10 ** (self.target.snr_db / 10)

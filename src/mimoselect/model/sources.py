@@ -3,20 +3,41 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mimoselect.checks import InputError, choice, decibels, degrees, integer, items, store
+from mimoselect.checks import InputError, choice, decibels, degrees, integer, interval, items, store
 from mimoselect.model.geometry import MAX_CHANNELS
+
+_NOT_GIVEN: Any = None
 
 
 @dataclass(frozen=True)
 class Target:
-    """The echo to keep. `angle` is its arrival, and also its departure unless `departure` is given."""
+    """The echo to keep.
 
-    angle: float
-    snr_db: float
+    Args:
+        angle: Its arrival in degrees from broadside. With a `sector`, the default is the middle of that.
+        snr_db: Its power over the noise, in one channel. It must be given.
+        elevation: Degrees above the horizontal.
+        departure: The angle at which the transmitters see it, if that is not `angle`.
+        sector: `[low, high]`, if it may be at any azimuth in that interval.
+
+    Example:
+        >>> ms.Target(sector=[-30, 10], snr_db=20).angle
+        -10.0
+    """
+
+    angle: float = _NOT_GIVEN
+    snr_db: float = _NOT_GIVEN
     elevation: float = 0.0
     departure: float | None = None
+    sector: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
+        if self.sector is not None:
+            low, high = interval(self.sector, "target.sector")
+            store(self, sector=(low, high), angle=(low + high) / 2 if self.angle is None else self.angle)
+        for key in ("angle", "snr_db"):
+            if getattr(self, key) is None:
+                raise InputError(f"target.{key} is missing; add it under [target]")
         store(
             self,
             angle=degrees(self.angle, "target.angle"),

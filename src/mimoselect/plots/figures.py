@@ -34,7 +34,7 @@ def overview(scenario: Scenario, results: Result | Results) -> Figure:
     return figure
 
 
-def front_figure(study: Tradeoff) -> Figure:
+def front_figure(study: Tradeoff, scenario: Scenario | None = None) -> Figure:
     with mpl.rc_context(SETTINGS):
         figure = Figure(figsize=(7.2, 4.5))
         draw_front(figure.add_subplot(), study)

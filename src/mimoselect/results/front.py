@@ -1,19 +1,40 @@
 """What a user gets back from a trade-off study."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 
 from mimoselect.display import html_table, text_table
-from mimoselect.results.result import HEADER, OPTIMAL_DB, Result, labelled_mask, rounded_up, summary
+from mimoselect.results.proof import Proof
+from mimoselect.results.result import (
+    ONE_SCENE,
+    OPTIMAL_DB,
+    Result,
+    labelled_mask,
+    rounded_up,
+    summaries,
+    summary,
+    worst_scene,
+)
+from mimoselect.strategies import Strategy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tradeoff:
-    """The Pareto `front` of cost against SINR, cheapest first, and the `choice` within `max_loss` dB.
+    """The Pareto front of cost against SINR or, across scenes, against the objective.
 
-    No design beats the front, at its cost or less, by more than `front_gap_db`.
-    `choice_proven` says that no cheaper design is within the loss or, if `choice` is None, that none is.
-    Of all the `designs`, the number `solved` went to the solver.
+    Attributes:
+        front: The designs that no cheaper one matches, cheapest first. It is empty if none obeys the rules.
+        front_gap_db: No design beats the front, at its cost or less, by more than this. It is infinite if a
+            design that is cheaper than the whole front may obey the rules.
+        designs: How many designs there are.
+        solved: How many of them went to the solver.
+        max_loss: The budget in dB, if one was given.
+        choice: The cheapest design found within that budget.
+        choice_proven: No cheaper design is within the budget or, if `choice` is None, none is.
+        proof: With `proof=True`, what `verify` and `save_proof` take.
+        reference_db: The level that `max_loss` is measured from: the full array's `merit_db`.
     """
 
     front: list[Result]
@@ -23,38 +44,60 @@ class Tradeoff:
     max_loss: float | None = None
     choice: Result | None = None
     choice_proven: bool = False
+    proof: Mapping[Strategy, Proof] | None = None
+    reference_db: float | None = None
 
     @property
     def front_proven(self) -> bool:
-        """Whether the front is exact, to within 1e-6 dB."""
-        return self.front_gap_db <= OPTIMAL_DB
+        """Whether the front is exact, to within 1e-6 dB, or 0.001 dB with a sector."""
+        return self.front_gap_db <= (self.front[0].tolerance_db if self.front else OPTIMAL_DB)
 
     def _title(self) -> str:
-        short = f"No design beats it by more than {rounded_up(self.front_gap_db)} dB."
-        proof = "It is proven exact." if self.front_proven else short
+        if not self.front:
+            found = "obeys the rules, which is proven" if self.front_proven else "was found to obey the rules"
+            return f"None of the {self.designs} designs {found}."
+        if self.front_proven:
+            proof = "It is proven exact."
+        elif math.isinf(self.front_gap_db):
+            proof = "A design that is cheaper than all of these may obey the rules too."
+        else:
+            proof = f"No design beats it by more than {rounded_up(self.front_gap_db)} dB."
         return (
             f"Full array: {self.front[0].full_array_sinr_db:.3f} dB. "
             f"The front holds {len(self.front)} of {self.designs} designs. {proof}"
         )
 
     def _rows(self) -> list[list[str]]:
-        return [["cost", *HEADER], *([f"{result.cost:.12g}", *summary(result)] for result in self.front)]
+        costs = ["cost", *(f"{result.cost:.12g}" for result in self.front)]
+        return [[cost, *row] for cost, row in zip(costs, summaries(self.front), strict=True)]
 
     def _verdict(self) -> list[str]:
-        """The choice in words, and its mask."""
+        """The choice in words, and what it holds for."""
+        scope = [] if self.front[0].across else [ONE_SCENE]
         if self.max_loss is None:
-            return []
+            return scope
         if self.choice is None:
-            return [f"No design {'is' if self.choice_proven else 'was found'} within {self.max_loss:g} dB."]
-        name, counts, _, loss = summary(self.choice)[:4]
+            return [
+                f"No design {'is' if self.choice_proven else 'was found'} within {self.max_loss:g} dB.",
+                *scope,
+            ]
+        choice, cells = self.choice, summary(self.choice)
         proof = "proven cheapest" if self.choice_proven else "the cheapest found, not proven cheapest"
-        design = f"{name} {counts}, cost {self.choice.cost:.12g}, loss {loss} dB"
-        return [f"Within {self.max_loss:g} dB: {design}; {proof}.", labelled_mask(self.choice)]
+        level = f"loss {choice.loss_db:z.3f} dB"
+        if choice.across:
+            level = f"{choice.across.objective} {choice.across.value_db:z.3f} dB, {worst_scene(choice)}"
+        design = f"{cells['strategy']} {cells['counts']}, cost {choice.cost:.12g}, {level}"
+        return [f"Within {self.max_loss:g} dB: {design}; {proof}.", *scope]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._title(), text_table(self._rows()), *self._verdict()])
+        if not self.front:
+            return self._title()
+        mask = [labelled_mask(self.choice)] if self.choice else []
+        return "\n\n".join([self._title(), text_table(self._rows()), *self._verdict(), *mask])
 
     def _repr_html_(self) -> str:
-        verdict = zip(("p", "pre"), map(escape, self._verdict()), strict=False)
-        ending = "".join(f"<{tag}>{text}</{tag}>" for tag, text in verdict)
-        return f"<p>{escape(self._title())}</p>{html_table(self._rows())}{ending}"
+        if not self.front:
+            return f"<p>{escape(self._title())}</p>"
+        ending = "".join(f"<p>{escape(text)}</p>" for text in self._verdict())
+        mask = f"<pre>{escape(labelled_mask(self.choice))}</pre>" if self.choice else ""
+        return f"<p>{escape(self._title())}</p>{html_table(self._rows())}{ending}{mask}"

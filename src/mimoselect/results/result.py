@@ -1,17 +1,22 @@
 """What a user gets back from any method."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from math import ceil
+from typing import Any
 
 from numpy.typing import NDArray
 
 from mimoselect.display import html_blocks, html_table, text_table
 from mimoselect.model.budget import Hardware
+from mimoselect.results.proof import Proof
 from mimoselect.strategies import Strategy
 
-OPTIMAL_DB = 1e-6  # a bound this close to the SINR proves it optimal
+OPTIMAL_DB = 1e-6  # a bound this close to the value proves it optimal...
+OPTIMAL_IN_A_SECTOR_DB = 1e-3  # ...and this close, where the value is over a whole interval of angles
+ONE_SCENE = "This holds for one scene alone. To serve a whole field of view, add --sector LOW:HIGH."
+_KEY = "Masks: one row a receiver, one column a transmitter, # where the channel is kept."
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +27,55 @@ class Certificate:
     root_bound_db: float
 
 
+@dataclass(frozen=True)
+class Coverage:
+    """How a mask does over many scenes: the field `across` of a result.
+
+    Attributes:
+        objective: `worst-loss`, `mean-loss` or `worst-sinr`.
+        value_db: What the mask achieves by that objective.
+        bound_db: No feasible mask does better. It is None for a method without a bound.
+        worst: The values of the keys in the scene where the mask does worst.
+        sector: The interval of the target's angles, if there is one.
+    """
+
+    objective: str
+    value_db: float
+    bound_db: float | None
+    worst: Mapping[str, Any]
+    sector: tuple[float, float] | None = None
+
+    @property
+    def sign(self) -> int:
+        """1 if a higher value is better, and −1 for a loss."""
+        return 1 if self.objective == "worst-sinr" else -1
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """One selection, made for a `strategy` by a `method` in `seconds`.
+    """One selection.
 
-    `mask` is N × M, one row a receiver. `weights` (MN,) are in channel order, with wᴴa = 1, and reach
-    `sinr_db`, against `full_array_sinr_db`. No feasible mask exceeds `upper_bound_db`, which is None for a
-    method without a bound. `hardware` counts what stays on (`tx`, `rx`, `filter`, `output`), at the price
-    `cost`. `stopped` is `finished`, `gap`, `work`, `time` or `interrupt`.
-
-    From `certified`, `certificate` has `relaxed` and `root_bound_db`, and `history` maps `work`, `sinr_db`,
-    `upper_bound_db` and `nodes` to arrays. From the SCP methods, `history` has each `iterate` (over the
-    working antennas) with its `sinr_db` and `objective`, and `sample_sinr_db`.
+    Attributes:
+        strategy: The strategy with its counts.
+        method: What made it. It is `given` for a mask that `evaluate` scored.
+        sinr_db: The output SINR in the scenario's own scene.
+        upper_bound_db: No feasible mask exceeds it. None for a method without a bound, and across scenes.
+        full_array_sinr_db: The SINR with every working channel on.
+        mask: N × M, one row a receiver.
+        weights: (MN,) in channel order, with wᴴa = 1.
+        hardware: What stays on: `tx`, `rx`, `filter` and `output`.
+        cost: The price of that hardware.
+        seconds: The time of the solve alone.
+        stopped: `finished`, `gap`, `work`, `time` or `interrupt`.
+        certificate: From `certified` in one scene without rules: `relaxed` and `root_bound_db`.
+        history: From `certified`: `work`, `sinr_db`, `upper_bound_db` and `nodes`, where across scenes the
+            two levels are minus the loss. From the SCP methods: each `iterate` (over the working antennas)
+            with its `sinr_db` and `objective`, and `sample_sinr_db`.
+        held_out_sinr_db: From snapshots: what the weights should deliver on snapshots that did not form them.
+        across: With a sector or `[across]`: `objective`, `value_db`, `bound_db` and the `worst` scene.
+        sidelobe_db: The peak sidelobe of the unadapted pattern, or None if the main lobe fills the field.
+        beamwidth_deg: The width of that pattern's main lobe at half power.
+        proof: With `proof=True`, what `verify` and `save_proof` take.
     """
 
     strategy: Strategy
@@ -49,21 +91,46 @@ class Result:
     stopped: str = "finished"
     certificate: Certificate | None = None
     history: Mapping[str, NDArray] = field(default_factory=dict)
+    held_out_sinr_db: float | None = None
+    across: Coverage | None = None
+    sidelobe_db: float | None = None
+    beamwidth_deg: float | None = None
+    proof: Proof | None = None
 
     @property
     def loss_db(self) -> float:
-        """The SINR given up against the full array. Power adjustment can make it negative."""
+        """The SINR given up against the full array in the own scene.
+
+        Power adjustment can make it negative.
+        """
         return self.full_array_sinr_db - self.sinr_db
+
+    @property
+    def merit_db(self) -> float:
+        """What was made large: the SINR or, across scenes, the worst SINR or minus the loss."""
+        return self.across.sign * self.across.value_db if self.across else self.sinr_db
+
+    @property
+    def merit_bound_db(self) -> float | None:
+        """The proven bound on `merit_db`."""
+        if self.across is None:
+            return self.upper_bound_db
+        return None if self.across.bound_db is None else self.across.sign * self.across.bound_db
 
     @property
     def gap_db(self) -> float | None:
         """The most that any other feasible mask could gain."""
-        return None if self.upper_bound_db is None else self.upper_bound_db - self.sinr_db
+        return None if self.merit_bound_db is None else self.merit_bound_db - self.merit_db
+
+    @property
+    def tolerance_db(self) -> float:
+        """The gap under which the result counts as optimal."""
+        return OPTIMAL_IN_A_SECTOR_DB if self.across and self.across.sector else OPTIMAL_DB
 
     @property
     def optimal(self) -> bool:
-        """Whether it is proven that no feasible mask is better by more than 1e-6 dB."""
-        return self.gap_db is not None and self.gap_db <= OPTIMAL_DB
+        """Whether it is proven that no feasible mask is better by over 1e-6 dB, or 0.001 dB with a sector."""
+        return self.gap_db is not None and self.gap_db <= self.tolerance_db
 
     def __repr__(self) -> str:
         return repr(Results([self]))
@@ -72,11 +139,46 @@ class Result:
         return Results([self])._repr_html_()
 
 
-class Results(Mapping[str, Result]):
-    """One scenario's results by strategy name. It prints as a table."""
+class Impossible(Exception):
+    """Raised by `select` when it has no mask that obeys the rules. `compare` lists these in `impossible`.
 
-    def __init__(self, results: list[Result]) -> None:
-        self._results = {result.strategy.name: result for result in results}
+    Attributes:
+        strategy: The strategy with its counts.
+        proven: True if no mask obeys. False if the search ended without finding one.
+        reason: Which rule is in the way.
+        proof: With `proof=True`, what `verify` and `save_proof` take.
+    """
+
+    def __init__(
+        self,
+        strategy: Strategy,
+        proven: bool,
+        reason: str,
+        full_array_sinr_db: float,
+        stopped: str = "finished",
+        proof: Proof | None = None,
+    ) -> None:
+        super().__init__(strategy, proven, reason, full_array_sinr_db, stopped)
+        self.strategy, self.proven, self.reason = strategy, proven, reason
+        self.full_array_sinr_db, self.stopped, self.proof = full_array_sinr_db, stopped, proof
+
+    def __str__(self) -> str:
+        return (
+            f"{self.strategy.name}: {'impossible, proven' if self.proven else 'no mask found'}. {self.reason}"
+        )
+
+
+class Results(Mapping[str, Result]):
+    """One scenario's results by strategy name. It prints as a table.
+
+    Attributes:
+        impossible: The strategies for which no mask obeys the rules, each an `Impossible`.
+    """
+
+    def __init__(self, results: Sequence[Result | Impossible]) -> None:
+        self.entries = list(results)
+        self._results = {result.strategy.name: result for result in results if isinstance(result, Result)}
+        self.impossible = [result for result in results if isinstance(result, Impossible)]
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]
@@ -87,26 +189,34 @@ class Results(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self._results)
 
-    def _title(self) -> str:
-        first = next(iter(self.values()))
-        return f"Full array: {first.full_array_sinr_db:.3f} dB. Method: {first.method}."
+    @property
+    def full_array_sinr_db(self) -> float:
+        """The SINR with every working channel on."""
+        return next(iter(self.values())).full_array_sinr_db if self else self.impossible[0].full_array_sinr_db
 
-    def _rows(self) -> list[list[str]]:
-        return [HEADER, *map(summary, self.values())]
+    def _title(self) -> str:
+        method = "".join(f" Method: {result.method}." for result in list(self.values())[:1])
+        return f"Full array: {self.full_array_sinr_db:.3f} dB.{method}"
+
+    def _notes(self) -> list[str]:
+        scope = [f"{name}: {worst_scene(result)}" for name, result in self.items() if result.across]
+        return [*map(str, self.impossible), *(scope or [ONE_SCENE] * bool(self))]
 
     def _masks(self) -> list[str]:
         return [f"{name}\n{labelled_mask(result)}" for name, result in self.items()]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._title(), text_table(self._rows()), _KEY, *self._masks()])
+        if not self:
+            return "\n\n".join([self._title(), *self._notes()])
+        table = text_table(summaries(list(self.values())))
+        return "\n\n".join([self._title(), table, "\n".join(self._notes()), _KEY, *self._masks()])
 
     def _repr_html_(self) -> str:
-        table, masks = html_table(self._rows()), html_blocks(self._masks())
-        return f"<p>{escape(self._title())}</p>{table}<p>{_KEY}</p>{masks}"
-
-
-_KEY = "Masks: one row a receiver, one column a transmitter, # where the channel is kept."
-HEADER = ["strategy", "counts", "SINR dB", "loss dB", "gap dB", "Tx", "Rx", "filters", "outputs"]
+        title, notes = f"<p>{escape(self._title())}</p>", f"<p>{'<br>'.join(map(escape, self._notes()))}</p>"
+        if not self:
+            return title + notes
+        table = html_table(summaries(list(self.values())))
+        return f"{title}{table}{notes}<p>{_KEY}</p>{html_blocks(self._masks())}"
 
 
 def rounded_up(bound: float) -> str:
@@ -114,17 +224,40 @@ def rounded_up(bound: float) -> str:
     return f"{ceil(bound * 1000) / 1000:.3f}"
 
 
-def summary(result: Result) -> list[str]:
-    """A result's row under HEADER."""
-    gap = result.gap_db
-    return [
-        result.strategy.name,
-        " ".join(f"{key}={k}" for key, k in result.strategy.counts.items()),
-        f"{result.sinr_db:.3f}",
-        f"{result.loss_db:z.3f}",
-        "unknown" if gap is None else "optimal" if result.optimal else f"<= {rounded_up(gap)}",
-        *map(str, result.hardware),
-    ]
+def worst_scene(result: Result) -> str:
+    """Where a result across scenes does worst, in words."""
+    point = result.across.worst if result.across else {}
+    parts = (
+        f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
+        for key, value in point.items()
+    )
+    return f"worst at {', '.join(parts) or 'the only scene'}"
+
+
+def summary(result: Result) -> dict[str, str]:
+    """A result's cells in a table, by heading."""
+    gap, across = result.gap_db, result.across
+    cells = {
+        "strategy": result.strategy.name,
+        "counts": " ".join(f"{key}={k}" for key, k in result.strategy.counts.items()),
+        "SINR dB": f"{result.sinr_db:.3f}",
+    }
+    if result.held_out_sinr_db is not None:
+        cells["held out"] = f"{result.held_out_sinr_db:.3f}"
+    if across:
+        cells[f"{across.objective.replace('-', ' ').replace('sinr', 'SINR')} dB"] = f"{across.value_db:z.3f}"
+    else:
+        cells["loss dB"] = f"{result.loss_db:z.3f}"
+    cells["gap dB"] = "unknown" if gap is None else "optimal" if result.optimal else f"<= {rounded_up(gap)}"
+    cells["sidelobe dB"] = "none" if result.sidelobe_db is None else f"{result.sidelobe_db:z.1f}"
+    cells["beam deg"] = "unknown" if result.beamwidth_deg is None else f"{result.beamwidth_deg:.3g}"
+    return cells | dict(zip(("Tx", "Rx", "filters", "outputs"), map(str, result.hardware), strict=True))
+
+
+def summaries(results: Sequence[Result]) -> list[list[str]]:
+    """The headings, and a row for each result."""
+    rows = list(map(summary, results))
+    return [list(rows[0]), *([row.get(heading, "") for heading in rows[0]] for row in rows)]
 
 
 def labelled_mask(result: Result) -> str:

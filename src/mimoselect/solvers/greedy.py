@@ -1,7 +1,8 @@
 """The method `greedy`: start from the full array and switch off whatever is missed least.
 
 Transmitters go first, then receivers, then single channels. Working backward keeps the groups of channels
-that null a jammer together, which adding one channel at a time would not find.
+that null a jammer together, which adding one channel at a time would not find. With many scenes, "missed
+least" is judged by the objective on an even sample of them.
 """
 
 from collections.abc import Callable
@@ -12,47 +13,85 @@ from numpy.typing import NDArray
 from mimoselect.model.problem import Problem, unvec, vec
 from mimoselect.solvers.fit import first_best
 from mimoselect.solvers.interface import Options, Solution
-from mimoselect.strategies import Strategy
-from mimoselect.strategies.layout import Layout
+from mimoselect.solvers.updates import residuals
+from mimoselect.tasks.task import Task
 
 _TIE = 1e-6  # losses this close are tied
 _FRAGILE = 1e-4  # an update that divides by less than this is replaced by a new factorisation
+_MOST_INTERFERENCES = 32
+_MOST_ENTRIES = 2**17  # of the sampled targets
 
 
-def solve(problem: Problem, strategy: Strategy, options: Options) -> Solution:
-    return Solution(eliminate(problem, strategy.layout(problem.M, problem.N)))
+def solve(task: Task, options: Options) -> Solution:
+    return Solution(eliminate(task))
 
 
-def eliminate(problem: Problem, layout: Layout, hurry: Callable[[], bool] = lambda: False) -> NDArray:
-    """The greedy selection. Once `hurry()` is true, what is left is rounded in one step."""
-    c = np.ones(len(problem.a), bool)
-    members = layout.members
+def eliminate(task: Task, hurry: Callable[[], bool] = lambda: False) -> NDArray:
+    """The greedy selection, whatever the rules.
+
+    Once `hurry()` is true, what is left is rounded in one step.
+    """
+    layout, views = task.feasible.layout, _views(task)
+    c, members = np.ones(layout.M * layout.N, bool), layout.members
+
+    def cheapest(losses: list[NDArray]) -> int:
+        """The best of the candidates, whose losses have one row each and one column a scene."""
+        if task.scenes.single:
+            return first_best(-losses[0][:, 0], _TIE)
+        left = np.hstack([(view.h - loss) * view.scale for view, loss in zip(views, losses, strict=True)])
+        logs = np.log(np.maximum(left, 1e-300))
+        return first_best(np.exp(logs.mean(axis=1) if task.scenes.mean else logs.min(axis=1)), _TIE / 100)
+
     for blocks, keep in ((np.arange(len(c)).reshape(layout.M, -1), layout.k_t), (members, layout.k_g)):
-        while c[blocks].any(axis=1).sum() > keep and not hurry():
-            c[_cheapest_block(problem, c, blocks)] = False
-    fresh = False
+        while (count := c[blocks].any(axis=1).sum()) > keep and not hurry():
+            live = blocks[c[blocks]].reshape(count, -1)
+            c[live[cheapest([view.block_losses(c, live) for view in views])]] = False
     while (crowded := c[members].sum(axis=1) > layout.k_c).any() and not hurry():
-        if not fresh:
-            _, e, T = problem.regress(c)
-            V = problem.whiten(T)
-            H, slack = np.eye(len(T), dtype=complex), 1 - np.sum(abs(V) ** 2, axis=1)  # K = V H Vᴴ
         candidates = members[crowded][c[members[crowded]]]
-        i = candidates[first_best(-(abs(e[candidates]) ** 2) / np.maximum(slack[candidates], 1e-15), _TIE)]
-        c[i] = False
-        if fresh := slack[i] > _FRAGILE:
-            z = H @ V[i].conj()
-            K_i = V @ z
-            e = e + K_i * (e[i] / slack[i])
-            H += np.outer(z / slack[i], z.conj())
-            slack = slack - abs(K_i) ** 2 / slack[i]
+        channel = candidates[cheapest([view.channel_losses(c, candidates) for view in views])]
+        c[channel] = False
+        for view in views:
+            view.drop(channel)
     return vec(layout.round(unvec(c.astype(float), layout.N)))
 
 
-def _cheapest_block(problem: Problem, c: NDArray, blocks: NDArray) -> NDArray:
-    """The block of channels b whose loss e_bᴴ (I − K_bb)⁻¹ e_b is least."""
-    _, e, T = problem.regress(c)
-    live = blocks[c[blocks]].reshape(c[blocks].any(axis=1).sum(), -1)
-    V = problem.whiten(T)[live]
-    P = (1 + 1e-13) * np.eye(live.shape[1]) - V @ V.conj().transpose(0, 2, 1)
-    losses = np.sum(e[live].conj() * np.linalg.solve(P, e[live][..., None])[..., 0], axis=1).real
-    return live[first_best(-losses, _TIE)]
+def _views(task: Task) -> list["_View"]:
+    pool, problems = task.scenes.pool, task.scenes.problems
+    chosen = range(0, len(problems), 1 + (len(problems) - 1) // _MOST_INTERFERENCES)
+    most = max(3, _MOST_ENTRIES // (len(chosen) * pool.targets.shape[1]))
+    views = []
+    for index in chosen:
+        rows = np.flatnonzero(pool.interference == index)
+        rows = rows[:: 1 + (len(rows) - 1) // most]
+        views.append(_View(problems[index], pool.targets[rows].T, pool.scale[rows]))
+    return views
+
+
+class _View:
+    """One interference and its targets, as channels are switched off. K is kept as V H Vᴴ."""
+
+    def __init__(self, problem: Problem, targets: NDArray, scale: NDArray) -> None:
+        self.problem, self.targets, self.scale = problem, targets, scale
+        self.fresh = False
+
+    def block_losses(self, c: NDArray, blocks: NDArray) -> NDArray:
+        """What each block b of channels is worth: e_bᴴ (I − K_bb)⁻¹ e_b."""
+        V, e, self.h = residuals(self.problem, c, self.targets)
+        P = (1 + 1e-13) * np.eye(blocks.shape[1]) - V[blocks] @ V[blocks].conj().transpose(0, 2, 1)
+        return np.asarray(np.sum(e[blocks].conj() * np.linalg.solve(P, e[blocks]), axis=1).real)
+
+    def channel_losses(self, c: NDArray, channels: NDArray) -> NDArray:
+        if not self.fresh:
+            self.V, self.e, self.h = residuals(self.problem, c, self.targets)
+            self.H, self.slack = np.eye(self.V.shape[1], dtype=complex), 1 - np.sum(abs(self.V) ** 2, axis=1)
+        return np.asarray(abs(self.e[channels]) ** 2 / np.maximum(self.slack[channels, None], 1e-15))
+
+    def drop(self, channel: int) -> None:
+        slack, lead = self.slack[channel], self.e[channel]
+        self.fresh = slack > _FRAGILE
+        if self.fresh:
+            z = self.H @ self.V[channel].conj()
+            K = self.V @ z
+            self.e, self.h = self.e + K[:, None] * (lead / slack), self.h - abs(lead) ** 2 / slack
+            self.H += (z / slack)[:, None] * z.conj()
+            self.slack = self.slack - abs(K) ** 2 / slack

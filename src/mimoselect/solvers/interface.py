@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from mimoselect.checks import choice, integer, number, store
+from mimoselect.results.proof import Proof
 
 BACKENDS = ("native", "cvxpy", "clarabel", "mosek")
 TIE = 1e-9  # SINRs whose ratio is this close to 1 are tied, and the one found first stays
@@ -13,11 +14,7 @@ TIE = 1e-9  # SINRs whose ratio is this close to 1 are tied, and the one found f
 
 @dataclass(frozen=True)
 class Options:
-    """A method's settings. `select` documents all but the last three, which serve the trade-off search.
-
-    `effort` scales the default amount of work. Masks below `floor_db` are of no interest. The search ends
-    when `time.perf_counter()` reaches `deadline`.
-    """
+    """A method's settings, as `select` documents them."""
 
     seed: int = 0
     gap: float | None = None
@@ -26,9 +23,7 @@ class Options:
     samples: int = 1000
     backend: str = "native"
     progress: bool = False
-    effort: float = 1.0
-    floor_db: float = -float("inf")
-    deadline: float = float("inf")
+    proof: bool = False
 
     def __post_init__(self) -> None:
         choice(self.backend, "backend", BACKENDS)
@@ -42,15 +37,33 @@ class Options:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A selection `c` in channel order and, if the method has one, a proven `bound` on h.
+@dataclass(frozen=True)
+class Allowance:
+    """How a study rations one of its many certified solves.
 
-    `root` is the relaxed selection that proves the bound at the root of the search, and that bound.
+    `effort` scales the default amount of work. Masks whose value is below `floor_db` are of no interest. The
+    search ends when `jit.clock()` reaches `deadline` or, with `any_mask`, at the first feasible one.
     """
 
-    c: NDArray
+    effort: float = 1.0
+    floor_db: float = -float("inf")
+    deadline: float = float("inf")
+    any_mask: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A selection `c` in channel order, or None if none was found, after this much `work`.
+
+    If the method has one, `bound` is a proven bound on the value of every feasible mask. No value is
+    negative, so a negative bound says that there is no such mask. `root` is the relaxed selection that proves
+    the bound at the root of the search, and that bound.
+    """
+
+    c: NDArray | None
     bound: float | None = None
     root: tuple[NDArray, float] | None = None
     history: Mapping[str, NDArray] = field(default_factory=dict)
     stopped: str = "finished"
+    proof: Proof | None = None
+    work: float = 0.0

@@ -1,35 +1,38 @@
 """Running a method on a scenario."""
 
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from mimoselect.checks import InputError, choice, shown
-from mimoselect.model.geometry import Array
-from mimoselect.model.mvdr import mvdr_weights
-from mimoselect.model.problem import Problem, unvec
+from mimoselect.checks import InputError, choice
+from mimoselect.model.problem import unvec
 from mimoselect.model.scenario import Scenario
-from mimoselect.results.result import Certificate, Result, Results
+from mimoselect.results.result import Certificate, Impossible, Result, Results
+from mimoselect.results.scoring import described, scored, spread
 from mimoselect.solvers import certified, exhaustive, greedy, scp
 from mimoselect.solvers.interface import TIE, Options, Solution
-from mimoselect.strategies import STRATEGIES, Strategy
+from mimoselect.solvers.jit import clock
+from mimoselect.solvers.obstacles import obstacle
+from mimoselect.strategies import Strategy
+from mimoselect.tasks.task import Task, strategies_of, task_of
 
-METHODS: dict[str, Callable[[Problem, Strategy, Options], Solution]] = {
+METHODS: dict[str, Callable[[Task, Options], Solution]] = {
     "certified": certified.solve,
     "scp": scp.solve,
     "scp-printed": scp.solve_printed,
     "exhaustive": exhaustive.solve,
     "greedy": greedy.solve,
 }
-_ONLY_FOR = dict.fromkeys(("gap", "time_limit"), "certified") | dict.fromkeys(
+_ONLY_FOR = dict.fromkeys(("gap", "time_limit", "proof"), "certified") | dict.fromkeys(
     ("iterations", "samples", "backend"), "scp"
 )
+_FOR_MANY_SCENES = ("certified", "exhaustive", "greedy")
+_FOR_RULES = ("certified", "exhaustive")
 _THREADED_FROM = 1024  # channels; on smaller matrices BLAS threads only get in each other's way
 _thread_pools = cache(ThreadpoolController)
 
@@ -46,28 +49,63 @@ def select(
     samples: int = 1000,
     backend: str = "native",
     progress: bool = True,
+    proof: bool = False,
 ) -> Result:
     """Choose the channels to keep.
 
-    `strategy` is the name of one in the scenario, or one with its own counts such as `Joint(k=10)`. `method`
-    is `certified`, `scp`, `scp-printed`, `exhaustive` or `greedy`.
+    `certified` stops after a fixed amount of work, unless it is given a `gap` or a `time_limit`. Ctrl-C makes
+    it return the best so far, with a bound that holds.
 
-    `certified` stops after a fixed amount of work. Given `gap` (dB) or `time_limit` (seconds), it runs until
-    one of them is reached instead. Ctrl-C makes it return the best so far.
+    Args:
+        scenario: The radar and what it faces.
+        strategy: The name of one in the scenario, or one with its own counts such as `Joint(k=10)`.
+        method: `certified`, `scp`, `scp-printed`, `exhaustive` or `greedy`.
+        seed: For the random choices. The same input and seed give the same mask.
+        gap: Search until the answer is proven within this many dB of optimal.
+        time_limit: Search for up to this many seconds.
+        iterations: For the SCP methods, the number of convex problems to solve.
+        samples: For the SCP methods, the number of random samples.
+        backend: For the SCP methods: `native`, `clarabel`, `mosek`, or `cvxpy` for MOSEK when it is licensed
+            and Clarabel otherwise.
+        progress: Whether a long solve shows a progress bar.
+        proof: For `certified`, keep a proof in the result, for `verify` and `save_proof`.
 
-    The two SCP methods take `iterations`, `samples` and a `backend`: `native`, `clarabel`, `mosek`, or
-    `cvxpy` for MOSEK when it is licensed and Clarabel otherwise.
+    Returns:
+        The mask, its weights, and how close to optimal it is.
+
+    Raises:
+        Impossible: If no mask was found that obeys the scenario's rules.
+
+    Example:
+        >>> result = ms.select(ms.load_scenario("paper-5x5"), "factored")
+        >>> round(result.sinr_db, 3), result.optimal
+        (15.485, True)
     """
-    options = Options(seed, gap, time_limit, iterations, samples, backend, progress)
+    options = Options(seed, gap, time_limit, iterations, samples, backend, progress, bool(proof))
     _check_method(method, options)
     return run(scenario, strategies_of(scenario, "" if strategy is None else strategy)[0], method, options)
 
 
 def compare(scenario: Scenario, **options: Any) -> Results:
-    """`select` for each strategy in the scenario, with the same options. Ctrl-C skips those not yet begun."""
-    results = []
+    """`select` for each strategy in the scenario. Ctrl-C skips those not yet begun.
+
+    Args:
+        scenario: The radar and what it faces, with the counts of one strategy or more.
+        **options: Those of `select`.
+
+    Returns:
+        The results by strategy name. A strategy for which no mask obeys the rules is under `impossible`.
+
+    Example:
+        >>> list(ms.compare(ms.load_scenario("paper-5x5"), method="greedy"))
+        ['joint', 'factored', 'mfc', 'hybrid']
+    """
+    results: list[Result | Impossible] = []
     for strategy in strategies_of(scenario):
-        results.append(select(scenario, strategy, **options))
+        try:
+            results.append(select(scenario, strategy, **options))
+        except Impossible as impossible:
+            results.append(impossible)
         if results[-1].stopped == "interrupt":
             break
     return Results(results)
@@ -76,7 +114,7 @@ def compare(scenario: Scenario, **options: Any) -> Results:
 def checked_options(method: str, **given: Any) -> Options:
     """The Options for some of `select`'s keyword arguments."""
     for name in given:
-        choice(name, "option", ["seed", *_ONLY_FOR])
+        choice(name, "option", ["seed", *(key for key in _ONLY_FOR if key != "proof")])
     options = Options(**given)
     _check_method(method, options)
     return options
@@ -94,81 +132,60 @@ def _check_method(method: str, options: Options) -> None:
         solver_name(options.backend)
 
 
-def check_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a Scenario, not {shown(scenario)}; load_scenario reads one from a file")
-
-
-def strategies_of(scenario: Scenario, strategy: str | Strategy | None = None) -> list[Strategy]:
-    """The strategy that is meant, or all of the scenario's."""
-    check_scenario(scenario)
-    if isinstance(strategy, Strategy):
-        return [strategy]
-    name = None if strategy is None else choice(strategy, "strategy", STRATEGIES)
-    found = [s for s in scenario.select if name in (None, s.name)]
-    if not found:
-        counts = " and ".join(STRATEGIES[name or "joint"].__match_args__)
+def check_ability(scenario: Scenario, method: str) -> None:
+    """Raise InputError if the method would have to ignore a part of the scenario."""
+    if scenario.rules and scenario.rules.named and method not in _FOR_RULES:
+        keys = " or ".join(f"rules.{key}" for key in scenario.rules.named)
+        raise InputError(f"the method {method!r} cannot obey {keys}; use {' or '.join(_FOR_RULES)}")
+    if scenario.objective and method not in _FOR_MANY_SCENES:
         raise InputError(
-            f"the scenario gives no counts to select by; add [select.{name or 'joint'}] with {counts}"
+            f"the method {method!r} serves one scene, not target.sector or [across]; "
+            f"use one of {', '.join(_FOR_MANY_SCENES)}"
         )
-    return found
 
 
-def check_counts(array: Array, strategy: Strategy) -> None:
-    """Raise InputError if the working antennas are too few for the strategy's counts."""
-    tx, rx = array.working
-    strategy.check(len(tx), len(rx), excluded=bool(array.exclude_tx or array.exclude_rx))
-
-
-def blas_threads(most: int | None) -> AbstractContextManager:
-    """A context in which BLAS uses at most this many threads."""
-    return _thread_pools().limit(limits=most, user_api="blas")
+def blas_threads(channels: int) -> AbstractContextManager:
+    """A context in which BLAS uses as many threads as suit an array of this size."""
+    return _thread_pools().limit(limits=1 if channels <= _THREADED_FROM else None, user_api="blas")
 
 
 def run(scenario: Scenario, strategy: Strategy, method: str, options: Options) -> Result:
     """Solve over the working antennas, and report over the whole array."""
-    array, full = scenario.array, scenario.problem()
-    check_counts(array, strategy)
-    hardware = strategy.hardware(full.M, full.N)
-    problem = scenario.problem(hardware.tx)
+    check_ability(scenario, method)
+    with blas_threads(scenario.array.M * scenario.array.N):
+        task = task_of(scenario, strategy)
+        began = clock()
+        solution = METHODS[method](task, options)
+        if solution.c is None:
+            proven = solution.bound is not None and bool(solution.bound < 0)
+            reason = obstacle(
+                scenario, strategy, proven, trials=solution.stopped not in ("interrupt", "time")
+            )
+            full_db = scenario.problem().full_array_db
+            raise Impossible(strategy, proven, reason, full_db, solution.stopped, solution.proof)
+        return described(scenario, result_of(scenario, task, method, solution, clock() - began))
 
-    def whole(values: NDArray) -> NDArray:
-        out = np.zeros(array.M * array.N, values.dtype)
-        out[array.working_channels] = values
-        return out
 
-    with blas_threads(1 if len(problem.a) <= _THREADED_FROM else None):
-        began = time.perf_counter()
-        solution = METHODS[method](problem, strategy, options)
-        c, h = _untie(problem, solution.c)
-        weights = mvdr_weights(problem, c)
-        seconds = time.perf_counter() - began
-        full_array_db = full.full_array_db
-    root = solution.root
-    return Result(
-        strategy=strategy,
-        method=method,
-        sinr_db=problem.db(h),
-        upper_bound_db=None if solution.bound is None else _bound_db(problem, max(solution.bound, h)),
-        full_array_sinr_db=full_array_db,
-        mask=unvec(whole(c.astype(int)), array.N),
-        weights=whole(weights),
-        hardware=hardware,
-        cost=scenario.cost.of(hardware),
+def result_of(scenario: Scenario, task: Task, method: str, solution: Solution, seconds: float) -> Result:
+    """What a solution with a mask amounts to."""
+    assert solution.c is not None
+    certificate, simple = None, task.scenes.single and task.feasible.plain
+    if simple and solution.root:
+        relaxed, bound = solution.root
+        weights = unvec(spread(scenario.array, relaxed), scenario.array.N)
+        certificate = Certificate(weights, task.problem.db(bound * task.scenes.allowance))
+    return replace(
+        scored(scenario, task, _untie(task, solution.c) if simple else solution.c, method, solution.bound),
         seconds=seconds,
         stopped=solution.stopped,
-        certificate=root and Certificate(unvec(whole(root[0]), array.N), _bound_db(problem, root[1])),
+        certificate=certificate,
         history=solution.history,
+        proof=solution.proof,
     )
 
 
-def _bound_db(problem: Problem, h: float) -> float:
-    return problem.db(h * (1 + problem.rounding))
-
-
-def _untie(problem: Problem, c: NDArray) -> tuple[NDArray, float]:
-    """A mask and its h. If its mirror image ties, as on a uniform array, the one with earlier channels."""
-    h = problem.h(c)
-    if c[::-1].tolist() > c.tolist() and abs((mirrored := problem.h(c[::-1])) - h) <= TIE * h:
-        return c[::-1], mirrored
-    return c, h
+def _untie(task: Task, c: NDArray) -> NDArray:
+    """If the mask's mirror image ties with it, as on a uniform array, the one with earlier channels."""
+    if c[::-1].tolist() > c.tolist() and abs(task.problem.h(c[::-1]) / task.problem.h(c) - 1) <= TIE:
+        return c[::-1]
+    return c

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, InputWarning
 from mimoselect.files.access import FilePath
-from mimoselect.files.sweeps import journal, read_sweep
+from mimoselect.files.sweeps import extra_columns, journal, read_sweep
 from mimoselect.model.scenario import Scenario
 from mimoselect.progress import progress_bar
-from mimoselect.solvers.selection import checked_options, strategies_of
+from mimoselect.solvers.selection import check_ability, checked_options
 from mimoselect.strategies import Strategy
 from mimoselect.studies import grid, workers
+from mimoselect.tasks.task import strategies_of
 
 
 def sweep(
@@ -73,11 +74,14 @@ def write_sweep(
     rows = math.prod(map(len, axes.values())) * len(names)
     if rows > grid.MAX_ROWS:
         raise InputError(f"the sweep has {rows:,} rows, above the limit of {grid.MAX_ROWS:,}; split it")
-    job = grid.Job(scenario, method, settings, grid.fingerprint(scenario, settings, axes, names, method))
+    check_ability(scenario, method)
+    study = grid.fingerprint(scenario, settings, axes, names, method)
+    extras = extra_columns(across=scenario.objective is not None, measured=scenario.measured is not None)
     with (
         workers.local(jobs) if scheduler is None else workers.cluster(scheduler) as pool,
-        journal(out, axes, job.study, rows) as saved,
+        journal(out, list(axes), extras, study, rows) as saved,
     ):
+        job = grid.Job(scenario, method, settings, study, saved.extras)
         found = int((saved.starts > 0).sum())
         tasks = (grid.task(axes, names, row) for row in range(rows) if not saved.starts[row])
         with progress_bar(progress, desc="sweep", total=rows, initial=found, unit=" rows") as bar:

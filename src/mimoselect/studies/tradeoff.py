@@ -1,34 +1,41 @@
 """The Pareto front of cost against SINR, over all four strategies and all counts.
 
-Each design has the best SINR found for it and a proven bound. A design needs work only while its bound is
-above the best SINR at its cost or less. Work goes in rounds of growing effort, so that most designs are
-settled cheaply. A bound also passes to every design whose masks fit inside the solved one's, so one joint
-solve can rule out many structured designs at once.
+Each design has the best merit found for it and a proven bound; the merit is the SINR or, across scenes, the
+objective in dB with higher being better. A design needs work only while its bound is above the best merit at
+its cost or less. Work goes in rounds of growing effort, so that most designs are settled cheaply. A bound
+also passes to every design whose masks fit inside the solved one's, so one joint solve can rule out many
+structured designs at once.
 """
 
-import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimoselect.checks import number
 from mimoselect.model.problem import to_db
 from mimoselect.model.scenario import Scenario
 from mimoselect.progress import progress_bar
 from mimoselect.results.front import Tradeoff
-from mimoselect.results.result import OPTIMAL_DB, Result
-from mimoselect.solvers.certified import usual_work
-from mimoselect.solvers.exhaustive import listing_work
-from mimoselect.solvers.fit import regression
-from mimoselect.solvers.interface import Options
-from mimoselect.solvers.selection import check_scenario, run
+from mimoselect.results.proof import Proof
+from mimoselect.results.result import OPTIMAL_DB, OPTIMAL_IN_A_SECTOR_DB, Result
+from mimoselect.results.scoring import described
+from mimoselect.solvers import certified, exhaustive
+from mimoselect.solvers.interface import Allowance, Options
+from mimoselect.solvers.jit import clock
+from mimoselect.solvers.selection import blas_threads, result_of
+from mimoselect.solvers.work import usual_work
 from mimoselect.strategies import STRATEGIES, Joint, Strategy
 from mimoselect.strategies.layout import Layout
+from mimoselect.tasks.scenes import Scenes
+from mimoselect.tasks.task import check_scenario, task_of
 
 _GLANCE = 0.004  # the first round's effort, as a share of one default solve
-_EFFORT = 17.0  # what the later rounds may spend on each of their aims, in default solves
+_EFFORT = 17.0  # what the later rounds may spend on each of their aims, in default solves...
+_EFFORT_ON_HARD_TASKS = 5.0  # ...and with many scenes or a sidelobe limit, whose default solves are longer
+_MOST_LISTING = 1e9  # a design is listed rather than searched only if that takes less work than this
 _LEEWAY_DB = 1e-9  # a difference this small is rounding
 
 Floor = Callable[[int], float | None]
@@ -40,68 +47,110 @@ def tradeoff(
     *,
     time_limit: float | None = None,
     progress: bool = True,
+    proof: bool = False,
 ) -> Tradeoff:
     """Find the designs that no cheaper one matches, at the prices in `scenario.cost`.
 
-    With `max_loss`, also choose the cheapest design within that many dB of the full array. The scenario's own
-    counts play no part. The search does a fixed amount of work or, given `time_limit` (seconds), goes on
-    until it has a proof or the time is up. Ctrl-C returns what is known so far.
+    The scenario's own counts play no part. Ctrl-C returns what is known so far.
+
+    Args:
+        scenario: The radar and what it faces. Its sector, `across` and rules all apply.
+        max_loss: Also choose the cheapest design within this many dB of the full array. Across scenes, the
+            budget is on the objective: by default, on the loss in the worst scene.
+        time_limit: Go on until there is a proof, or for this many seconds, instead of for a fixed amount of
+            work.
+        progress: Whether a long search shows a progress bar.
+        proof: Keep proofs of the front and the choice, for `verify` and `save_proof`.
+
+    Returns:
+        The front, and the choice.
+
+    Example:
+        >>> study = ms.tradeoff(ms.load_scenario("paper-5x5"), max_loss=1)
+        >>> study.choice.strategy, study.choice_proven
+        (Factored(k_t=5, k_r=3), True)
     """
     check_scenario(scenario)
     max_loss = None if max_loss is None else number(max_loss, "max loss", -300, 300)
     seconds = Options(time_limit=time_limit).time_limit
-    search = _Search(scenario, max_loss, seconds, progress)
-    every = range(len(search.designs))
-    with suppress(KeyboardInterrupt, TimeoutError):
-        search.visit([0, *every[::-16]], _GLANCE, search.floor_of_front)  # an outline, should time run out
-        search.visit(every, _GLANCE, search.floor_of_front)
-        search.refine(search.floor_of_choice, _EFFORT if seconds is None else seconds / 2)
-        search.refine(search.floor_of_front, _EFFORT if seconds is None else np.inf)
-        search.refine(search.floor_of_member, _EFFORT)
-    return search.conclusion()
+    with blas_threads(scenario.array.M * scenario.array.N):
+        search = _Search(scenario, max_loss, seconds, Options(progress=progress, proof=bool(proof)))
+        every = range(len(search.designs))
+        with suppress(KeyboardInterrupt, TimeoutError):
+            search.visit(
+                [0, *every[::-16]], _GLANCE, search.floor_of_front
+            )  # an outline, should time run out
+            search.visit(every, _GLANCE, search.floor_of_front)
+            search.refine(
+                search.floor_of_choice, search.effort if seconds is None else seconds / 2 * 1e9 / search.unit
+            )
+            search.refine(search.floor_of_front, search.effort if seconds is None else np.inf)
+            search.refine(search.floor_of_member, search.effort)
+        return search.conclusion()
 
 
 def _designs(scenario: Scenario, M: int, N: int) -> list[Strategy]:
     """Every design, cheapest first. A hybrid that is a factored or MFC design by another name is left out."""
     distinct: dict[object, Strategy] = {}
+    about_antennas = bool(scenario.rules and set(scenario.rules.named) - {"sidelobe_db"})
     for kind in STRATEGIES.values():
         for design in kind.designs(M, N):
-            distinct.setdefault((design.layout(M, N), design.hardware(M, N)), design)
+            distinct.setdefault(
+                design if about_antennas else (design.layout(M, N), design.hardware(M, N)), design
+            )
     return sorted(distinct.values(), key=lambda design: scenario.cost.of(design.hardware(M, N)))
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, max_loss: float | None, seconds: float | None, progress: bool):
-        self.scenario, self.max_loss, self.progress = scenario, max_loss, progress
-        self.deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
-        full = scenario.problem()
-        self.goal = np.inf if max_loss is None else full.full_array_db - max_loss - _LEEWAY_DB
-        self.designs = _designs(scenario, full.M, full.N)
-        hardware = [design.hardware(full.M, full.N) for design in self.designs]
-        self.layouts = np.array([design.layout(full.M, full.N) for design in self.designs])
+    def __init__(self, scenario: Scenario, max_loss: float | None, seconds: float | None, options: Options):
+        self.scenario, self.max_loss, self.options = scenario, max_loss, options
+        self.rules = scenario.rules.named if scenario.rules else []
+        self.tolerance = OPTIMAL_IN_A_SECTOR_DB if scenario.target.sector else OPTIMAL_DB
+        self.deadline = clock() + (np.inf if seconds is None else seconds)
+        M, N = map(len, scenario.array.working)
+        self.scenes: dict[int, Scenes] = {}
+        everything = task_of(scenario, Joint(M * N), self.scenes)
+        self.full_db = everything.scenes.db(everything.scenes.assess(np.ones(M * N, bool)).upper)
+        is_loss = scenario.objective in ("worst-loss", "mean-loss")
+        self.reference = 0.0 if is_loss else self.full_db
+        self.goal = np.inf if max_loss is None else self.reference - max_loss - _LEEWAY_DB
+        self.designs = _designs(scenario, M, N)
+        hardware = [design.hardware(M, N) for design in self.designs]
+        self.layouts = np.array([design.layout(M, N) for design in self.designs])
         self.costs = np.array([scenario.cost.of(parts) for parts in hardware])
-        self.gains = np.array([to_db(scenario.power.gain(full.M, parts.tx)) for parts in hardware])
+        self.outputs, self.transmitters = np.array([(parts.output, parts.tx) for parts in hardware]).T
+        powers = {place.power for place in scenario.surroundings}
+        self.gains = np.array(
+            [[to_db(power.gain(M, max(k_t, 1))) for power in powers] for k_t in range(M + 1)]
+        )
         self.lower = np.full(len(self.designs), -np.inf)
-        self.upper = full.full_array_db + to_db(1 + full.rounding) + self.gains
+        self.upper = (
+            self.full_db + to_db(everything.scenes.allowance) + self.gains[self.transmitters].max(axis=1)
+        )
         self.results: dict[int, Result] = {}
-        self.spent, self.unit, self.model = 0.0, usual_work(full), regression(full)
-        self.outputs = np.array([parts.output for parts in hardware])
+        self.solved: set[int] = set()
+        self.proofs: dict[int, Proof] = {}
+        self.source = np.full(len(self.designs), -1)  # the design whose proof gives each bound
+        self.spent, self.unit = 0.0, usual_work(everything)
+        self.effort = (
+            _EFFORT if everything.scenes.single and "sidelobe_db" not in self.rules else _EFFORT_ON_HARD_TASKS
+        )
         self.joint = {design.k: i for i, design in enumerate(self.designs) if isinstance(design, Joint)}
 
     def floor_of_front(self, i: int) -> float | None:
-        """The SINR that design i must beat to change the front, or None if its bound says that it cannot."""
+        """The merit that design i must beat to change the front, or None if its bound says that it cannot."""
         best = self.lower[: np.searchsorted(self.costs, self.costs[i], "right")].max()
-        return best + OPTIMAL_DB / 4 if self.upper[i] > best + OPTIMAL_DB / 2 else None
+        return best + self.tolerance / 4 if self.upper[i] > best + self.tolerance * 3 / 4 else None
 
     def floor_of_member(self, i: int) -> float | None:
         """The same, but only for a design that is on the front so far."""
         floor = self.floor_of_front(i)
-        return floor if floor is not None and self.lower[i] > floor - OPTIMAL_DB else None
+        return floor if floor is not None and self.lower[i] > floor - self.tolerance else None
 
     def floor_of_choice(self, i: int) -> float | None:
         """The same, for becoming the choice."""
         cheaper = self.costs[i] < self.costs[self.lower >= self.goal].min(initial=np.inf)
-        return self.goal - OPTIMAL_DB / 4 if cheaper and self.upper[i] >= self.goal else None
+        return self.goal - self.tolerance / 2 if cheaper and self.upper[i] >= self.goal else None
 
     def refine(self, floor_of: Floor, allowed: float) -> None:
         """Rounds over the unsettled designs, until none is left or the effort allowed is spent."""
@@ -110,69 +159,120 @@ class _Search:
             last, effort = effort, min(4 * effort, (end - self.spent) / len(waiting), 1e6)
             if effort < 1.2 * last:
                 break
-            self._bound_together(waiting, effort, floor_of)
+            if not self.rules:
+                self._bound_together(waiting, effort, floor_of)
             self.visit(waiting, effort, floor_of)
 
     def _bound_together(self, waiting: list[int], effort: float, floor_of: Floor) -> None:
         """Pool the effort of designs with equally many channels, on the joint design that covers them."""
+        unadjusted = ~self.gains[self.transmitters].any(axis=1)
         for k in np.unique(self.outputs[waiting])[::-1]:
             joint = self.joint[k]
-            floors = [floor_of(i) for i in waiting if self.outputs[i] == k and self.gains[i] == 0]
+            floors = [floor_of(i) for i in waiting if self.outputs[i] == k and unadjusted[i]]
             if len(within_reach := [f for f in floors if f is not None and f > self.lower[joint]]) > 1:
                 self._solve(joint, effort * len(within_reach), min(within_reach))
 
     def visit(self, order: Iterable[int], effort: float, floor_of: Floor) -> None:
-        with progress_bar(self.progress, iterable=order, desc="tradeoff", unit=" designs") as bar:
+        with progress_bar(self.options.progress, iterable=order, desc="tradeoff", unit=" designs") as bar:
             for i in bar:
                 if (floor := floor_of(i)) is not None:
                     self._solve(i, effort, floor)
 
     def _solve(self, i: int, effort: float, floor: float) -> None:
-        layout = Layout(*self.layouts[i].tolist())
-        listing = listing_work(self.model, layout)
-        method = "exhaustive" if listing < int(min(3 * effort * self.unit, 1e9)) else "certified"
-        options = Options(effort=effort, floor_db=floor, deadline=self.deadline)
-        result = run(self.scenario, self.designs[i], method, options)
-        self.spent += (result.history["work"][-1] if result.history else listing) / self.unit
-        if result.sinr_db > self.lower[i] + _LEEWAY_DB:
-            self.results[i], self.lower[i] = result, result.sinr_db
-        # More channels never lower the SINR. More power raises it, but at most in proportion.
-        inside = layout.covers(Layout._make(self.layouts.T))
-        passed_on = np.maximum(self.gains[inside] - self.gains[i], 0) + result.upper_bound_db
-        self.upper[inside] = np.minimum(self.upper[inside], passed_on)
-        if result.stopped == "interrupt":
+        task, began = task_of(self.scenario, self.designs[i], self.scenes), clock()
+        listed = not self.options.proof and exhaustive.listing_work(task) < int(
+            min(3 * effort * self.unit, _MOST_LISTING)
+        )
+        quiet = replace(self.options, progress=False)
+        found = (
+            exhaustive.solve(task, quiet)
+            if listed
+            else certified.solve(task, quiet, Allowance(effort, floor, self.deadline))
+        )
+        self.spent += found.work / self.unit
+        self.solved.add(i)
+        assert found.bound is not None
+        bound = task.scenes.db(found.bound * task.scenes.allowance) if found.bound >= 0 else -np.inf
+        if found.c is not None:
+            result = result_of(
+                self.scenario,
+                task,
+                "exhaustive" if listed else "certified",
+                replace(found, proof=None),
+                clock() - began,
+            )
+            if result.merit_db > self.lower[i] + _LEEWAY_DB:
+                self.results[i], self.lower[i] = result, result.merit_db
+        self._pass_on(i, bound, found.proof)
+        if found.stopped == "interrupt":
             raise KeyboardInterrupt
-        if time.perf_counter() >= self.deadline:
+        if clock() >= self.deadline:
             raise TimeoutError
 
+    def _inside(self, i: int) -> NDArray:
+        """The designs for which design i's bound holds too, since more channels never lower a merit.
+
+        Under rules a mask that obeys may lie inside one that does not, so only the very same masks count.
+        """
+        inside = Layout(*self.layouts[i].tolist()).covers(Layout._make(self.layouts.T))
+        if self.rules:
+            inside &= (self.outputs == self.outputs[i]) & (self.rules == ["sidelobe_db"])
+            inside &= self.transmitters <= self.transmitters[i]
+            inside[i] = True
+        return np.flatnonzero(inside)
+
+    def _pass_on(self, i: int, bound: float, proof: Proof | None) -> None:
+        """Give design i's bound to those inside it. More power raises a merit, but at most in proportion."""
+        inside = self._inside(i)
+        passed = bound + np.maximum(
+            self.gains[self.transmitters[inside]] - self.gains[self.transmitters[i]], 0
+        ).max(axis=1)
+        lowered = passed < self.upper[inside]
+        self.upper[inside[lowered]], self.source[inside[lowered]] = passed[lowered], i
+        if proof and lowered.any():  # then it is also lower than any earlier bound from this design
+            self.proofs = {j: kept for j, kept in self.proofs.items() if j in self.source} | {i: proof}
+
     def _best_at_each_cost(self) -> list[int]:
-        """For each cost that has a result, the first design that comes within rounding of its best SINR."""
-        solved = np.array(sorted(self.results))
-        groups = np.split(solved, np.flatnonzero(np.diff(self.costs[solved])) + 1)
+        """For each cost that has a result, the first design that comes within rounding of its best merit."""
+        solved = np.array(sorted(self.results), int)
+        groups = np.split(solved, np.flatnonzero(np.diff(self.costs[solved])) + 1) if len(solved) else []
         return [same[np.argmax(self.lower[same] >= self.lower[same].max() - _LEEWAY_DB)] for same in groups]
 
+    def _finished(self, i: int) -> Result:
+        """Design i's result with the best bound that any solve gave it."""
+        result, bound = self.results[i], float(max(self.upper[i], self.lower[i]))
+        if result.across:
+            result = replace(result, across=replace(result.across, bound_db=result.across.sign * bound))
+        else:
+            result = replace(result, upper_bound_db=bound)
+        return described(self.scenario, replace(result, stopped="finished") if result.optimal else result)
+
     def conclusion(self) -> Tradeoff:
-        if not self.results:
+        if not self.solved:
             raise KeyboardInterrupt
         front: list[Result] = []
         choice = None
         for i in self._best_at_each_cost():
-            bound = float(max(self.upper[i], self.lower[i]))
-            result = replace(self.results[i], upper_bound_db=bound)
-            result = replace(result, stopped="finished") if result.optimal else result
-            chosen = choice is None and result.sinr_db >= self.goal
-            if chosen or not front or result.sinr_db > front[-1].sinr_db + OPTIMAL_DB / 4:
-                front.append(result)
-            choice = result if chosen else choice
-        steps = np.searchsorted([result.cost for result in front], self.costs, "right") - 1
-        reached = np.array([result.sinr_db for result in front])[steps]
+            chosen = choice is None and self.lower[i] >= self.goal
+            if chosen or not front or self.lower[i] > front[-1].merit_db + self.tolerance / 4:
+                front.append(self._finished(i))
+            choice = front[-1] if chosen else choice
+        steps = np.searchsorted([result.cost for result in front], self.costs, "right")
+        reached, possible = (
+            np.array([-np.inf, *(result.merit_db for result in front)])[steps],
+            self.upper > -np.inf,
+        )
         rivals = self.upper[self.costs < (choice.cost if choice else np.inf)]
         return Tradeoff(
             front=front,
-            front_gap_db=float(max((self.upper - reached).max(), 0)),
+            front_gap_db=float((self.upper[possible] - reached[possible]).max(initial=0)),
             designs=len(self.designs),
-            solved=len(self.results),
+            solved=len(self.solved),
             max_loss=self.max_loss,
             choice=choice,
             choice_proven=self.max_loss is not None and bool((rivals < self.goal).all()),
+            proof={self.designs[i]: proof for i, proof in self.proofs.items()}
+            if self.options.proof
+            else None,
+            reference_db=self.reference,
         )

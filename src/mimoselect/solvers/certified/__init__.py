@@ -1,5 +1,5 @@
 """The method `certified`: a local search for the selection, and branch and bound for the proof."""
 
-from mimoselect.solvers.certified.driver import solve, usual_work
+from mimoselect.solvers.certified.driver import solve
 
-__all__ = ["solve", "usual_work"]
+__all__ = ["solve"]

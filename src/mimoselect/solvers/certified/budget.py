@@ -2,16 +2,18 @@
 
 import signal
 import threading
-import time
 from types import FrameType
 from typing import Self
 
+from mimoselect.solvers.jit import clock
+from mimoselect.solvers.judge import Judge
+
 
 class Budget:
-    """Counts work. Inside `with`, a first Ctrl-C ends the budget and a second raises as usual."""
+    """Watches a judge's work. Inside `with`, a first Ctrl-C ends the budget and a second raises as usual."""
 
-    def __init__(self, work: float, deadline: float) -> None:
-        self.work, self.spent, self._deadline = work, 0.0, deadline
+    def __init__(self, judge: Judge, work: float, deadline: float) -> None:
+        self._judge, self.work, self._deadline = judge, work, deadline
         self._interrupted = self._listening = False
 
     def __enter__(self) -> Self:
@@ -35,9 +37,9 @@ class Budget:
         """Why the search must stop, if it must."""
         if self._interrupted:
             return "interrupt"
-        if time.perf_counter() >= self._deadline:
+        if clock() >= self._deadline:
             return "time"
-        return "work" if self.spent >= self.work else None
+        return "work" if self._judge.work >= self.work else None
 
     def urgent(self) -> bool:
         """Whether even the steps that always run must be cut short."""

@@ -1,153 +1,177 @@
 """Shares the work between finding a selection and proving it."""
 
-import time
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.model.problem import Problem, unvec, vec
 from mimoselect.progress import progress_bar
+from mimoselect.results.proof import Proof
 from mimoselect.solvers import greedy
-from mimoselect.solvers.certified import patterns, relaxation
+from mimoselect.solvers.certified import patterns
 from mimoselect.solvers.certified.budget import Budget
-from mimoselect.solvers.certified.search import WINDOW, LocalSearch
-from mimoselect.solvers.certified.tree import NODES, OPEN, RECORD, explore, plant
-from mimoselect.solvers.fit import regression
-from mimoselect.solvers.interface import Options, Solution
-from mimoselect.strategies import Strategy
+from mimoselect.solvers.certified.prover import SLICE, Prover
+from mimoselect.solvers.certified.search import WINDOW, LocalSearch, Place
+from mimoselect.solvers.interface import Allowance, Options, Solution
+from mimoselect.solvers.jit import clock
+from mimoselect.solvers.judge import Judge
+from mimoselect.solvers.work import SMALL, usual_work
+from mimoselect.tasks.task import Task
 
-_WORK = 7e8  # the default amount, up to 256 channels and in proportion beyond
-_SLICE = 5e7  # the most work between two looks at the clock
-_PROVEN = 2e-8  # a bound within this share of the record needs no more work
-_SMALL = 49  # up to this many channels the tree usually finishes, so there is more work, mostly for it
-_WANDER = 3e-3  # the search moves on from any mask within this share of the record
+_PROVEN = 2e-8  # a bound within this share of the record needs no more work...
+_PROVEN_IN_A_SECTOR = 5e-5  # ...and within this, where `optimal` means 0.001 dB
+_NOTHING = -1e-9  # until a mask is found, only a bound this far below zero closes a node
+_FIRST_TURN = 2e6  # of the tree on a small array, which often finishes before a local search would have
+_SHORTEST_TURN = 1e7
+_PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pattern bound
+_WANDER = 3e-3  # the search moves on from any mask within this share of the record...
+_WANDER_WIDELY = 2e-2  # ...or within this, with many scenes or a sidelobe limit
+_HISTORY = 200  # about the most points that are kept of it
+_USUAL = Allowance()
 
 
-def usual_work(problem: Problem) -> float:
-    """The work that a solve may do by default."""
-    return _WORK * (2 if len(problem.a) <= _SMALL else max(1, len(problem.a) / 256))
-
-
-def solve(problem: Problem, strategy: Strategy, options: Options) -> Solution:
-    usual = options.effort * usual_work(problem)
+def solve(task: Task, options: Options, allowance: Allowance = _USUAL) -> Solution:
+    usual = allowance.effort * usual_work(task)
     limited = options.gap is None and options.time_limit is None
-    deadline = options.deadline if options.time_limit is None else time.perf_counter() + options.time_limit
-    with Budget(usual if limited else np.inf, deadline) as budget:
-        solver = _Solver(problem, strategy, options, budget, usual)
-        with progress_bar(options.progress, desc=strategy.name, bar_format="{desc} [{elapsed}]") as bar:
+    deadline = allowance.deadline if options.time_limit is None else clock() + options.time_limit
+    judge = Judge(task)
+    with Budget(judge, usual if limited else np.inf, deadline) as budget:
+        solver = _Solver(judge, options, allowance, budget, usual)
+        name = task.strategy.name
+        with progress_bar(options.progress, desc=name, bar_format="{desc} [{elapsed}]") as bar:
             while not (stopped := solver.take_stock()):
                 lower, upper = solver.trace[-1][1:3]
-                text = f"{strategy.name}: {lower:.4f} dB, bound {upper:.4f} dB, gap {upper - lower:.4f} dB"
-                bar.set_description_str(text, refresh=False)
+                found = f"{lower:.4f} dB, bound {upper:.4f} dB, gap {upper - lower:.4f} dB"
+                bar.set_description_str(f"{name}: {found if judge.record else 'no mask yet'}", refresh=False)
                 bar.update()
-                solver.advance()
-    trace = np.array(solver.trace[: -1 : 1 + len(solver.trace) // 200] + solver.trace[-1:])
+                solver.next_turn()()
+    trace = np.array(solver.trace[: -1 : 1 + len(solver.trace) // _HISTORY] + solver.trace[-1:])
     history = dict(zip(("work", "sinr_db", "upper_bound_db", "nodes"), trace.T, strict=True))
-    return Solution(solver.tree.incumbent > 0, solver.bound, solver.root, history, stopped)
+    proof = solver.proof() if options.proof else None
+    return Solution(judge.best, solver.bound, solver.root, history, stopped, proof, judge.work)
 
 
 class _Solver:
-    def __init__(self, problem: Problem, strategy: Strategy, options: Options, budget: Budget, usual: float):
-        self.problem, self.budget, self.usual = problem, budget, usual
-        self.layout, self.model = strategy.layout(problem.M, problem.N), regression(problem)
-        self.margin = max(1 + _PROVEN, 10 ** ((options.gap or 0) / 10) * (1 - 2 * problem.rounding - 1e-8))
-        self.floor = 10 ** (options.floor_db / 10) / problem.snr
-        self.node = relaxation.root_node(self.layout)
-        self.step_cost = self.model.cost + 25 * len(self.node.weights)
-        self.pattern_cost = patterns.expected_work(problem, self.layout)
-        self.bound = self._solve_root()
-        self.root = (self.node.proof, self.bound)
-        self.tree = plant(self.node, self.bound)
-        self.search = LocalSearch(problem, self.layout, self.model, budget, options.seed)
-        self.walker = vec(self.layout.round(unvec(self.node.proof, problem.N)))
-        self.tree.offer(self.walker, self.search.value(self.walker))
+    def __init__(self, judge: Judge, options: Options, allowance: Allowance, budget: Budget, usual: float):
+        self.judge, self.budget, self.usual, self.options = judge, budget, usual, options
+        self.scenes, self.feasible, self.channels = (
+            judge.task.scenes,
+            judge.task.feasible,
+            judge.prices.channels,
+        )
+        self.proven = 1 + (_PROVEN_IN_A_SECTOR if self.scenes.sector else _PROVEN)
+        wanted = 10 ** ((options.gap or 0) / 10) / self.scenes.allowance**2 * (1 - 1e-8)
+        self.margin = np.inf if allowance.any_mask else max(self.proven, wanted)
+        self.floor = self.scenes.value(allowance.floor_db) or _NOTHING
+        self.prover = Prover(judge, self.margin, self.floor, options.proof)
+        self.bound = self.prover.relax(usual / 4, budget)
+        self.root = (self.prover.tree.relaxed, self.bound)
+        if self.bound > 0 and (rounded := self.feasible.round(self.root[0])) is not None:
+            judge.offer(rounded)
+        self.patterns = patterns.PatternBound(judge)
         self.trace: list[tuple[float, float, float, int]] = []
-        self.searched = self.improved_at = 0.0
+        self.walker: Place | None = None
+        self.branched = self.started = False
+        self.searched = self.improved_at = self.last_record = 0.0
 
-    @property
-    def record(self) -> float:
-        return float(self.tree.marks[RECORD])
+    @cached_property
+    def search(self) -> LocalSearch:
+        return LocalSearch(self.judge, self.budget, self.options.seed)
 
     @property
     def cutoff(self) -> float:
         """A bound this low ends the search."""
-        return max(self.record * self.margin, self.floor)
+        return max(self.judge.record * self.margin, self.floor) if self.judge.record else self.floor
+
+    def proof(self) -> Proof:
+        from_tree = self.prover.proof()
+        return self.patterns.proof(from_tree) if self.patterns.bound < self.prover.bound else from_tree
 
     def take_stock(self) -> str | None:
         """Note the progress so far, and say why to stop if it is time to."""
-        self.bound = min(self.bound, self.tree.bound())
-        point = (self.problem.db(self.record), self.problem.db(max(self.bound, self.record)))
-        self.trace.append((self.budget.spent, *point, self.tree.counts[NODES]))
-        if self.budget.ended == "interrupt":
-            return "interrupt"
-        if self.bound <= self.record * (1 + _PROVEN):
+        record, ended = self.judge.record, self.budget.ended
+        if record > self.last_record:
+            self.improved_at, self.last_record = self.judge.work, record
+        self.bound = min(self.patterns.bound, self.prover.bound)
+        levels = self.scenes.db(record), self.scenes.db(max(self.bound, record))
+        self.trace.append((self.judge.work, *levels, self.prover.marks["nodes"]))
+        if ended == "interrupt":
+            return ended
+        if self.bound <= record * self.proven:
             return "finished"
-        if self.bound <= self.cutoff or not self.tree.counts[OPEN]:
+        if self.bound <= self.cutoff or not self.prover.frontier.open:
             return "gap"
-        return self.budget.ended if len(self.trace) > 1 or self.budget.urgent() else None
+        if self.prover.full:
+            return "work"
+        return ended if self.started or self.budget.urgent() else None
 
-    def advance(self) -> None:
-        """One turn of whichever part is due. Turns start short, so that an easy problem ends early."""
-        budget, record = self.budget, self.record
-        if len(self.trace) == 1:
-            self._start()
-        elif max(3e7, self.pattern_cost / 2) < budget.spent < budget.work - self.pattern_cost:
-            found = patterns.pattern_bound(
-                self.problem, self.layout, self.tree.incumbent, self.cutoff, budget
-            )
-            self.bound, self.pattern_cost = min(self.bound, found), np.inf
-        elif len(self.trace) > 2 and self.searched < self._search_share() * budget.spent:
-            self._wander(min(_SLICE, budget.spent / 4))
-        else:
-            self._branch(min(_SLICE, max(budget.spent, 1e7), budget.work - budget.spent))
-        if self.record > record:
-            self.improved_at, self.walker = budget.spent, self.tree.incumbent > 0
+    def next_turn(self) -> Callable[[], None]:
+        """Whose turn it is. On a small array the tree goes first. Then a local search starts from the greedy
+        selection. After that the search has its share of the work and the tree the rest, except for one turn
+        of the pattern bound once the problem has shown itself to be hard.
+        """
+        if self.channels <= SMALL and not self.branched:
+            return self._branch
+        if not self.started:
+            return self._start
+        if self._patterns_are_due():
+            return self._bound_by_patterns
+        if self.branched and self.searched < self._search_share() * self.judge.work:
+            return self._wander
+        return self._branch
 
-    def _solve_root(self) -> float:
-        progress, budget = np.array([np.inf, np.inf, 0, 0]), self.budget
-        most = int(np.clip(self.usual / 4 / self.step_cost, 10, 2000))
-        steps = int(np.clip(_SLICE / self.step_cost, 1, most))
-        for _ in range(most // steps):
-            taken = relaxation.tighten(self.model, self.node, progress, steps, 1e-5)
-            budget.spent += taken * self.step_cost
-            if taken < steps or budget.urgent():
-                break
-        relaxation.normalise(self.node)
-        return float(progress[1])
-
-    def _branch(self, work: float) -> None:
-        fits = 1 + int(work / self.step_cost)
-        self.tree = self.tree.with_room(fits)
-        self.budget.spent += self.step_cost * explore(
-            self.model, self.tree, self.node, fits, self.margin, self.floor
-        )
-
-    def _start(self) -> None:
-        """Search from the better of the greedy selection and the rounded relaxation."""
-        if len(self.walker) <= _SMALL:  # the tree often finishes in less time than that search would take
-            self._branch(2e6)
-            if not self.tree.counts[OPEN]:
-                return
-        c = greedy.eliminate(self.problem, self.layout, self.budget.urgent)
-        self.tree.offer(c, self.search.value(c))
-        if not self.budget.urgent():
-            self._climb(self.tree.incumbent > 0, min(2 * len(c), 200))
+    def _patterns_are_due(self) -> bool:
+        cost, spent = self.patterns.expected_work, self.judge.work
+        return max(_PATTERNS_FROM, cost / 2) < spent < self.budget.work - cost
 
     def _search_share(self) -> float:
-        n = len(self.walker)
-        if n <= _SMALL or self.budget.spent > self.usual + 3 * self.improved_at:
+        if self.judge.best is None:
+            return 0.5
+        stalled = self.judge.work > self.usual + 3 * self.improved_at
+        if self.channels <= SMALL or stalled:
             return 0.1
-        return 0.9 if n > WINDOW else 0.8 if self.bound < self.tree.bound() else 0.4
+        tree_is_behind = self.patterns.bound < self.prover.bound
+        return 0.9 if self.channels > WINDOW else 0.8 if tree_is_behind else 0.4
 
-    def _wander(self, work: float) -> None:
+    def _branch(self) -> None:
+        """Turns start short and grow, so that an easy problem ends early."""
+        spent = self.judge.work
+        turn = min(SLICE, max(spent, _SHORTEST_TURN), max(self.budget.work - spent, 1))
+        self.prover.branch(turn if self.started else _FIRST_TURN)
+        self.branched = True
+
+    def _bound_by_patterns(self) -> None:
+        self.patterns.tighten(self.cutoff, self.budget)
+
+    def _start(self) -> None:
+        """Climb from the better of the greedy selection and the best so far."""
+        self.started = True
+        c = self.feasible.round(greedy.eliminate(self.judge.task, self.budget.urgent) + self.root[0] / 4)
+        places = [self.search.visit(start) for start in (self.judge.best, c) if start is not None]
+        if places and not self.budget.urgent():
+            self.walker = max(places, key=self.search.merit)
+            self._climb(self.walker.c, min(2 * self.channels, 200))
+
+    def _wander(self) -> None:
         """Iterated local search. On a large array each climb sees another window, and needs no kick."""
-        began, large = self.budget.spent, len(self.walker) > WINDOW
-        while self.budget.spent < began + work and not self.budget.ended:
-            self._climb(self.walker if large else self.search.kick(self.walker), 400 if large else 200)
-        self.searched += self.budget.spent - began
+        judge, began, large = self.judge, self.judge.work, self.channels > WINDOW
+        if judge.best is not None and (self.walker is None or self.improved_at == began):
+            self.walker = self.search.visit(judge.best)
+        while judge.work < began + min(SLICE, began / 4) and not self.budget.ended:
+            if self.walker is not None:
+                self._climb(
+                    self.walker.c if large else self.search.kick(self.walker.c), 400 if large else 200
+                )
+            elif (c := self.feasible.round(self.search.rng.random(self.channels))) is not None:
+                self._climb(c, 200)
+            else:
+                judge.work += judge.prices.exchanges(self.channels)
+        self.searched += judge.work - began
 
     def _climb(self, c: NDArray, moves: int) -> None:
-        c, h = self.search.improve(c, moves)
-        self.tree.offer(c, h)
-        if h > self.record * (1 - _WANDER):
-            self.walker = c
+        place, merit = self.search.climb(c, moves), self.search.merit
+        leeway = _WANDER if self.judge.exact and self.scenes.single else _WANDER_WIDELY
+        standard = self.judge.record or (merit(self.walker) if self.walker else 0)
+        if merit(place) > standard * (1 - leeway):
+            self.walker = place

@@ -1,54 +1,85 @@
-"""Local search: a tabu search over channel swaps, and exchanges of whole antennas."""
+"""Local search: swaps of single channels, and exchanges of whole antennas, for any objective and
+any rules.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.model.problem import Problem, unvec, vec
+from mimoselect.model.problem import unvec, vec
 from mimoselect.solvers.certified.budget import Budget
-from mimoselect.solvers.fit import Regression, first_best
+from mimoselect.solvers.certified.swaps import SETTINGS, Window, tabu_search
+from mimoselect.solvers.fit import first_best, planes
 from mimoselect.solvers.interface import TIE
-from mimoselect.solvers.jit import kernel
-from mimoselect.strategies.layout import Layout, top
+from mimoselect.solvers.judge import Judge
+from mimoselect.solvers.updates import residuals
 
 WINDOW = 192  # the most channels in one tabu search, whose matrix K then stays in the processor's cache
 _EXCHANGES = 128  # the most antenna exchanges scored at once
+_INTERFERENCES = 12  # the most that one tabu search follows...
+_WORST_SCENES, _MEAN_SCENES = 600, 128  # ...and the most scenes
+_TERMS_A_MOVE = 1e5  # the breadth of a move is cut to about this many terms
+_LEAST_GAIN = 1e-6  # an exchange must raise the merit by this share
+_STRICTER = 1.3  # the factor on `strictness` after a climb that ends over the sidelobe limit
+
+
+class Place(NamedTuple):
+    """A mask that obeys the rules on antennas, with its sampled value and sidelobe excess."""
+
+    c: NDArray
+    value: float
+    excess: float
 
 
 class LocalSearch:
-    """Walks from mask to feasible mask, charging its work to the budget."""
+    """Walks from mask to mask, and offers the judge what it finds. It may pass through high sidelobes."""
 
-    def __init__(
-        self, problem: Problem, layout: Layout, model: Regression, budget: Budget, seed: int
-    ) -> None:
-        self.problem, self.layout, self.model, self.budget = problem, layout, model, budget
-        self.rng = np.random.default_rng(seed)
-        self.group = np.empty(len(problem.a), np.int64)
-        self.group[layout.members] = np.arange(len(layout.members))[:, None]
+    def __init__(self, judge: Judge, budget: Budget, seed: int) -> None:
+        self.judge, self.budget, self.rng = judge, budget, np.random.default_rng(seed)
+        self.feasible, self.layout = judge.task.feasible, judge.task.feasible.layout
+        self.group = np.empty(judge.prices.channels, np.int64)
+        self.group[self.layout.members] = np.arange(len(self.layout.members))[:, None]
+        self.strictness = 1.0  # how many per cent of value one per cent of sidelobe excess is worth
+        self._penalty = 0.1  # the tabu search's own weight on sidelobes
 
-    def value(self, c: NDArray) -> float:
-        self.budget.spent += self.model.cost + 5e3
-        return float(self.model.values(c[None])[0])
+    def merit(self, place: Place) -> float:
+        return float(place.value * np.exp(-self.strictness * place.excess))
 
-    def improve(self, c: NDArray, moves: int) -> tuple[NDArray, float]:
-        """A selection at least as good as c, and its h, after a tabu search and then antenna exchanges."""
-        h = self.value(c)
-        if (found := self._swap_channels(c, h, moves)) is not None and (value := self.value(found)) > h * (
-            1 + TIE
-        ):
-            c, h = found, value
-        while not self.budget.ended and len(cs := self._exchanges(c, _EXCHANGES)):
-            values = self.model.values(cs)
-            self.budget.spent += len(cs) * (self.model.cost + 10 * len(c)) + 1e5
-            best = first_best(values, TIE)
-            if values[best] <= h * (1 + 1e-6):
+    def visit(self, c: NDArray) -> Place:
+        """Score the mask c, and offer it to the judge."""
+        judge = self.judge
+        value = (
+            judge.screen(c[None])[0]
+            if len(judge.pool.scale) == 1 or judge.sample.panel
+            else judge.rows(c).min()
+        )
+        judge.offer(c, float(value))
+        return Place(c, float(value), float(judge.excess(c[None])[0]))
+
+    def climb(self, c: NDArray, moves: int) -> Place:
+        """The mask after a tabu search from c, and then after exchanges of antennas for as long
+        as they gain.
+        """
+        place = self.visit(self._swap_channels(c, moves))
+        while not self.budget.ended and len(cs := self._exchanges(place.c, _EXCHANGES)):
+            discounts = np.exp(-np.minimum(self.strictness * self.judge.excess(cs), 200))
+            enough = self.merit(place) * (1 + _LEAST_GAIN)
+            merits = self.judge.screen(cs, enough / discounts) * discounts
+            best = first_best(merits, TIE)
+            if merits[best] <= enough:
                 break
-            c, h = cs[best], float(values[best])
-        return c, h
+            place = self.visit(cs[best])
+        if self.feasible.sidelobes:
+            self.strictness = float(
+                np.clip(self.strictness * _STRICTER ** (1 if place.excess else -1), 0.01, 100)
+            )
+        return place
 
     def kick(self, c: NDArray) -> NDArray:
         """c after up to two random antenna exchanges."""
         for _ in range(self.rng.integers(3)):
-            c = next(iter(self._exchanges(c, 1)), c)
+            c = next(iter(self._exchanges(c, 1 if self.feasible.limits is None else 16)), c)
         return c
 
     def _exchanges(self, c: NDArray, most: int) -> NDArray:
@@ -70,96 +101,85 @@ class LocalSearch:
             at = np.flatnonzero(pairs[:, 0] == axis)
             i, j = pairs[at, 1], pairs[at, 2]
             view[at, i], view[at, j] = view[at, j], view[at, i]
-        return vec(masks) if len(masks) else masks
+        self.judge.work += self.judge.prices.exchanges(len(pairs))
+        return vec(masks)[self.feasible.obey_limits(vec(masks))] if len(masks) else masks
 
-    def _swap_channels(self, c: NDArray, h: float, moves: int) -> NDArray | None:
+    def _swap_channels(self, c: NDArray, moves: int) -> NDArray:
         """The best selection that a tabu search meets within the antennas in use."""
-        layout, n = self.layout, len(c)
-        if layout.by_receiver and layout.k_c == layout.k_t:
-            return None
-        used = c.reshape(layout.M, -1).any(axis=1)
-        columns = np.flatnonzero(top(used + self.rng.random(layout.M) / 2, layout.k_t))
-        window = (self.rng.permutation(columns)[:, None] * layout.N + self.rng.permutation(layout.N)).ravel()
-        window = window[np.isin(self.group[window], self.group[c])][:WINDOW]
-        window = window[np.lexsort((window, self.group[window]))]
-        _, e, T = self.problem.regress(c)
-        V = self.problem.whiten(T, window)
-        K, w, r = V @ V.conj().T, len(window), len(T)
-        starts = np.append(np.flatnonzero(np.diff(self.group[window], prepend=-1)), w)
-        on, best = c[window], c[window]
-        tenures = self.rng.integers(1, 4 + int(np.sqrt(w)), (moves, 2))
-        planes = np.ascontiguousarray([K.real, K.imag])
-        work = np.empty((8, w))
-        _tabu(planes, e[window], on, best, starts, tenures, np.zeros(w, np.int64), TIE * h, work)
-        self.budget.spent += 3e5 + 0.4 * (n + r) * r * r + moves * (200 + w * w * (0.5 + 0.5 / len(starts)))
+        if self.layout.by_receiver and self.layout.k_c == self.layout.k_t:
+            return c
+        channels = self._channels(c)
+        window = self._window(c, channels)
+        best, tenures = c[channels], self.rng.integers(1, 4 + int(np.sqrt(len(channels))), (moves, 2))
+        tabu_search(window, tenures, np.empty((len(window.K), len(channels))), best)
+        settings, width = window.settings[0], len(channels) / len(np.unique(self.group[channels]))
+        self._penalty = float(settings["penalty"])
+        self.judge.work += self.judge.prices.swaps(
+            moves,
+            len(channels),
+            len(window.K),
+            len(window.h),
+            len(window.terms),
+            settings["terms"] * (20 + width),
+        )
         found = c.copy()
-        found[window] = best
+        found[channels] = best
         return found
 
+    def _channels(self, c: NDArray) -> NDArray:
+        """Channels to swap among, sorted by group: those of the receivers in use and of allowed
+        transmitters.
+        """
+        layout, on = self.layout, self.feasible.antennas_on(c[None])[0]
+        on = self.feasible.fill(on, layout.N + self.rng.permutation(layout.M), layout.k_t)
+        columns = self.rng.permutation(np.flatnonzero(on[layout.N :]))
+        channels = (columns[:, None] * layout.N + self.rng.permutation(layout.N)).ravel()
+        channels = channels[np.isin(self.group[channels], self.group[c])][:WINDOW]
+        return np.asarray(channels[np.lexsort((channels, self.group[channels]))])
 
-@kernel
-def _toggle(K: NDArray, e: NDArray, j: np.int64, sign: float, row: NDArray) -> None:
-    """The rank-one update of K (real and imaginary planes) and e: add (+1) or drop (−1) channel j."""
-    scale, lead, w = sign / (1 + sign * K[0, j, j]), e[j], len(e)
-    for t in range(w):
-        row[0, t], row[1, t] = K[0, j, t], K[1, j, t]
-    for i in range(w):
-        real, imag = row[0, i] * scale, -row[1, i] * scale
-        e[i] -= complex(real, imag) * lead
-        for t in range(w):
-            K[0, i, t] -= real * row[0, t] - imag * row[1, t]
-        for t in range(w):
-            K[1, i, t] -= real * row[1, t] + imag * row[0, t]
+    def _scenes(self, c: NDArray) -> NDArray:
+        """The rows of the pool to follow, in order: the worst ones for c, or for a mean an even sample."""
+        pool, panel = self.judge.pool, self.judge.sample.panel
+        if len(pool.scale) == 1:
+            return np.zeros(1, np.int64)
+        ranking = self.rng.random(len(pool.scale)) if panel else self.judge.rows(c)
+        rows = np.argsort(ranking, kind="stable")
+        leading = list(dict.fromkeys(pool.interference[rows].tolist()))[:_INTERFERENCES]
+        rows = rows[np.isin(pool.interference[rows], leading)][: _MEAN_SCENES if panel else _WORST_SCENES]
+        return np.asarray(rows[np.lexsort((pool.angle[rows], pool.scene[rows], pool.interference[rows]))])
 
-
-@kernel
-def _tabu(
-    K: NDArray,
-    e: NDArray,
-    on: NDArray,
-    best: NDArray,
-    starts: NDArray,
-    tenures: NDArray,
-    barred: NDArray,
-    tie: float,
-    work: NDArray,
-) -> None:
-    """Make the best swap within a group, even a losing one, once for each row of `tenures`.
-
-    Adding j gains |e_j|² / (1 + K_jj), and then dropping i loses |e_i|² / (1 − K_ii). A channel that moved is
-    barred from moving back for its tenure, unless that would set a record. The record goes into `best`.
-    """
-    level = record = 0.0
-    e_re, e_im, slack, change = work[2], work[3], work[4], work[5]
-    for move in range(len(tenures)):
-        for i in range(len(e)):
-            e_re[i], e_im[i], slack[i] = e[i].real, e[i].imag, 1 - K[0, i, i]
-        add, drop, most = np.int64(-1), np.int64(-1), -np.inf
-        for group in range(len(starts) - 1):
-            first, stop = np.uint64(starts[group]), np.uint64(starts[group + 1])
-            for j in range(first, stop):
-                if on[j]:
-                    continue
-                scale = 1 / (1 + K[0, j, j])
-                f_re, f_im = e_re[j] * scale, e_im[j] * scale
-                gain = f_re * e_re[j] + f_im * e_im[j]
-                for i in range(first, stop):
-                    k_re, k_im = K[0, j, i], K[1, j, i]
-                    re, im = e_re[i] - k_re * f_re - k_im * f_im, e_im[i] - k_re * f_im + k_im * f_re
-                    change[i] = gain - (re**2 + im**2) / max(slack[i] + (k_re**2 + k_im**2) * scale, 1e-14)
-                for i in range(first, stop):
-                    if (change[i] > most + tie) & on[i] and (
-                        max(barred[i], barred[j]) <= move or level + change[i] > record + tie
-                    ):
-                        add, drop, most = np.int64(j), np.int64(i), change[i]
-        if add < 0:
-            continue
-        _toggle(K, e, add, 1.0, work)
-        _toggle(K, e, drop, -1.0, work)
-        on[add], on[drop] = True, False
-        barred[add], barred[drop] = move + 1 + tenures[move, 0], move + 1 + tenures[move, 1]
-        level += most
-        if level > record + tie:
-            record = level
-            for i in range(len(e)):
-                best[i] = on[i]
+    def _window(self, c: NDArray, channels: NDArray) -> Window:
+        judge, rows, w = self.judge, self._scenes(c), len(channels)
+        interferences, owner = np.unique(judge.pool.interference[rows], return_inverse=True)
+        Ks, es, hs = [], [], []
+        for own, index in enumerate(interferences):
+            mine = rows[owner == own]
+            targets = judge.pool.targets[mine].T * np.sqrt(judge.pool.scale[mine])
+            V, e, h = residuals(judge.task.scenes.problems[index], c, targets, channels)
+            K = V @ V.conj().T
+            Ks.append([K.real, K.imag])
+            es.append(planes(e.T))
+            hs.append(h)
+            judge.work += judge.prices.dense_factorisation(self.layout.k, len(mine))
+        beams, groups = judge.sample.beams, self.group[channels]
+        worst_case = len(rows) > 1 and not judge.sample.panel
+        headroom = self.rng.uniform(0.5, 4) / self.layout.k if worst_case else 0
+        terms = (min(len(rows), 40) + len(judge.directions) // 40) * np.bincount(groups).max()
+        breadth = max(8, int(_TERMS_A_MOVE / terms))
+        dense = judge.task.scenes.sector is not None
+        return Window(
+            np.array([(headroom, dense, breadth, judge.sample.limit, self._penalty, 0, 0, 0)], SETTINGS),
+            np.array(Ks),
+            np.concatenate(es),
+            np.concatenate(hs),
+            owner,
+            beams[channels],
+            np.ascontiguousarray(beams[channels].T),
+            beams[c].sum(axis=0),
+            np.column_stack([np.searchsorted(groups, groups, side) for side in ("left", "right")]),
+            c[channels],
+            np.zeros(w, np.int64),
+            np.empty(len(rows) + len(judge.directions) + 1, np.int64),
+            np.empty((2, len(rows))),
+            np.empty((4, w)),
+        )

@@ -1,6 +1,6 @@
 """Branch and bound: best bound first, on transmitters, then receivers, then channels.
 
-Whatever is discarded leaves its bound in `Tree.marks[DISCARDED]`. So the larger of that mark and the open
+Whatever is discarded leaves its bound in the tree's mark `discarded`. So the larger of that mark and the open
 nodes' bounds is a bound on every mask, whichever cutoff was used and however it was rounded.
 """
 
@@ -9,144 +9,112 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.solvers.certified.relaxation import FREE, OFF, ON, Node, ascend, evaluate, normalise
-from mimoselect.solvers.fit import Regression
+from mimoselect.solvers.certified.antennas import NO_MASK, TRANSMITTERS_KNOWN, Wiring, settle
+from mimoselect.solvers.certified.blend import Blend, look, pattern_at, score
+from mimoselect.solvers.certified.frontier import Frontier, pop, push
+from mimoselect.solvers.certified.ledger import (
+    EMPTY,
+    Ledger,
+    branch,
+    decide,
+    hang,
+    has_room,
+    keep_witnesses,
+    witness,
+)
+from mimoselect.solvers.certified.node import FREE, OFF, ON, Crowds, Node, ascend, best_sum, normalise
+from mimoselect.solvers.fit import Regression, power
 from mimoselect.solvers.interface import TIE
-from mimoselect.solvers.jit import kernel
+from mimoselect.solvers.jit import inline, inner, kernel, signed
 
-RECORD, DISCARDED = 0, 1
-OPEN, USED, NODES = 0, 1, 2
-POOL_BYTES = 2**28
-_STEPS = 12  # the most regressions at one node
-_LIFT = 0.1  # a child starts with no free weight below this
+STEPS = 30  # the most steps of the relaxation at one node
+WITNESSES = STEPS + 2  # the most that one node writes down
+_ROUNDING = 1e-13  # of a sum of scores, as a share of its size
+# What became of a node, and why `explore` returned:
+CLOSED, SPLIT, NEEDS_A_JUDGE, NEEDS_ROOM = range(4)
+# How far the tree may rely on its own score for a single mask:
+TRUSTED, UNCHECKED, CHECKED = range(3)
+
+MARKS = np.dtype(
+    [
+        ("record", float),  # the best value so far
+        ("margin", float),  # a bound within this factor of the record is of no interest...
+        ("floor", float),  # ...nor is one under this
+        ("discarded", float),  # the highest bound of anything discarded
+        ("bound", float),  # the least bound of the node being worked on
+        ("nodes", np.int64),
+        ("trust", np.int64),
+        ("last", float),  # at the root: the blend one step earlier...
+        ("streak", np.int64),  # ...the steps since it last fell...
+        ("reached", float),  # ...and the highest value of the relaxation
+    ],
+    align=True,
+)
 
 
 class Tree(NamedTuple):
-    """The open nodes, and the best mask so far."""
+    """What the search knows so far."""
 
-    states: NDArray
-    weights: NDArray
-    bounds: NDArray
-    keys: NDArray  # a max-heap of the open nodes' priorities...
-    slots: NDArray  # ...with their places in the pool, followed by the places that are free again
-    counts: NDArray  # OPEN nodes, places ever USED, NODES solved
-    marks: NDArray  # the RECORD h, and the highest bound DISCARDED
-    incumbent: NDArray
-
-    def bound(self) -> float:
-        """A proven bound on h over all feasible masks."""
-        return float(self.bounds[self.slots[: self.counts[OPEN]]].max(initial=self.marks.max()))
-
-    def offer(self, c: NDArray, h: float) -> bool:
-        """Keep this feasible selection if it beats the record."""
-        if better := h > self.marks[RECORD] * (1 + TIE):
-            self.incumbent[:], self.marks[RECORD] = c, h
-        return bool(better)
-
-    def with_room(self, more: int) -> "Tree":
-        """This tree with space for `more` open nodes, as far as the limit on memory allows."""
-        size, used = self.states.shape[1], self.counts[USED]
-        most, reserve = POOL_BYTES // (5 * size + 24), size + 5
-        needed = min(used + more, most)
-        if needed + reserve <= len(self.keys):
-            return self
-        pool = [np.empty((min(2 * needed, most) + reserve, *old.shape[1:]), old.dtype) for old in self[:5]]
-        for new, old in zip(pool, self, strict=False):
-            new[:used] = old[:used]
-        return Tree._make([*pool, *self[5:]])
+    marks: NDArray
+    incumbent: NDArray  # the mask that set the record, where the tree is TRUSTED
+    relaxed: NDArray  # the c that gave the least bound at the root
+    wiring: Wiring
+    crowds: Crowds
 
 
-def plant(node: Node, bound: float) -> Tree:
-    """A tree whose only open node is this root."""
-    pool = (node.state[None].copy(), node.weights[None].astype(np.float32), np.array([bound]), np.zeros(1))
-    return Tree(*pool, np.zeros(1, np.int64), np.array([1, 1, 0]), np.zeros(2), np.zeros(len(node.c)))
+@inline
+def _cutoff(tree: Tree) -> float:
+    marks = tree.marks[0]
+    return float(max(marks.record * marks.margin, marks.floor) if marks.record > 0 else marks.floor)
 
 
-@kernel
-def _push(tree: Tree, node: Node, bound: float, choice: int, value: int) -> None:
-    """Open a copy of the node with one more choice made."""
-    place = tree.counts[OPEN]
-    tree.counts[OPEN] += 1
-    if place == tree.counts[USED]:
-        tree.slots[place] = place
-        tree.counts[USED] += 1
-    slot = tree.slots[place]
-    for i in range(len(node.state)):
-        tree.states[slot, i] = node.state[i]
-    for i in range(len(node.weights)):
-        tree.weights[slot, i] = node.weights[i]
-    tree.states[slot, choice], tree.bounds[slot] = value, bound
-    # Once the pool is nearly full the newest node goes first, and a depth-first search fits in what is left.
-    crowded = place >= len(tree.keys) - len(node.state) - 3
-    key = 1e280 * (1 + place) if crowded else np.float64(np.float32(bound / tree.marks[RECORD]))
-    while place > 0 and tree.keys[(place - 1) // 2] < key:
-        parent = (place - 1) // 2
-        tree.keys[place], tree.slots[place] = tree.keys[parent], tree.slots[parent]
-        place = parent
-    tree.keys[place], tree.slots[place] = key, slot
+@inline
+def _discard(tree: Tree, bound: float) -> None:
+    tree.marks[0].discarded = max(tree.marks[0].discarded, bound)
 
 
-@kernel
-def _pop(tree: Tree, node: Node) -> float:
-    """Load the most urgent open node, and return its parent's bound."""
-    tree.counts[OPEN] -= 1
-    last, top = tree.counts[OPEN], tree.slots[0]
-    key, slot, place = tree.keys[last], tree.slots[last], 0
-    while 2 * place + 1 < last:
-        child = 2 * place + 1
-        if child + 1 < last and tree.keys[child + 1] > tree.keys[child]:
-            child += 1
-        if tree.keys[child] <= key:
-            break
-        tree.keys[place], tree.slots[place] = tree.keys[child], tree.slots[child]
-        place = child
-    tree.keys[place], tree.slots[place] = key, slot
-    tree.slots[last] = top
-    for i in range(len(node.state)):
-        node.state[i] = tree.states[top, i]
-    for i in range(len(node.weights)):
-        node.weights[i] = max(np.float64(tree.weights[top, i]), _LIFT)
-    return tree.bounds[top]
+@inline
+def _shift(blend: Blend, node: Node) -> float:
+    """What `ascend` adds to each score: nothing, or under a sidelobe limit about a typical
+    channel's worth.
+    """
+    status = blend.status[0]
+    return float(
+        blend.knobs[7] * status.blended / (node.quotas[0] * node.quotas[-1]) if status.directions else 0.0
+    )
 
 
-@kernel
-def _settle_transmitters(node: Node) -> bool:
-    """Apply the limit on transmitters to them and to their channels. Returns whether all are decided."""
-    tx = node.state[len(node.weights) :]
-    M, on, free = len(tx), 0, 0
-    if node.k_t == M:
-        return True
-    for m in range(M):
-        on += tx[m] == ON
-        free += tx[m] == FREE
-    decided, N = on == node.k_t or on + free == node.k_t, len(node.c) // M
-    for m in range(M):
-        if tx[m] == FREE and decided:
-            tx[m] = ON if on < node.k_t else OFF
-        if tx[m] == OFF or (tx[m] == ON and node.quotas[0] == node.k_t):
-            node.state[m * N : (m + 1) * N] = tx[m]
-    return decided
+@inline
+def _fix(tree: Tree, node: Node, blend: Blend, ledger: Ledger, bound: float, leaf: int, known: bool) -> bool:
+    """Decide each group, or once all antennas are known each channel, whose reversal could not
+    pass the cutoff.
 
-
-@kernel
-def _fix(tree: Tree, node: Node, bound: float, cutoff: float) -> None:
-    """Decide each group, or once those are known each channel, whose reversal could not pass the cutoff."""
-    n, G = len(node.c), len(node.sizes) - 1
-    groups_known = node.edges[G, 0] == np.inf
+    `leaf` is this blend's, if it is written down already. Returns whether a group was decided.
+    """
+    n, G, cutoff, moved = len(node.c), len(node.sizes) - 1, _cutoff(tree), False
+    antennas_known, slack = (
+        known and node.edges[G, 0] == np.inf,
+        _ROUNDING * (abs(bound) + blend.status[0].constant),
+    )
     for row in range(G + 1):
-        if row == G or (groups_known and node.state[n + row] == ON):
+        if row == G or (antennas_known and node.state[n + row] == ON):
             weakest, strongest = node.edges[row, 0], node.edges[row, 1]
-            for i in node.members[row, : node.sizes[row]]:
-                if node.state[i] == FREE:
-                    taken = node.best[i] >= weakest
-                    loss = node.best[i] - strongest if taken else weakest - node.best[i]
-                    reversed_bound = bound - loss + 1e-13 * bound
-                    if reversed_bound <= cutoff and loss > 0:
-                        node.state[i] = ON if taken else OFF
-                        tree.marks[DISCARDED] = max(tree.marks[DISCARDED], reversed_bound)
+            for place in range(node.sizes[row]):
+                i = node.members[row, place]
+                taken = node.best[i] >= weakest
+                loss = node.best[i] - strongest if taken else weakest - node.best[i]
+                if (node.state[i] == FREE) & (bound - loss + slack <= cutoff) & (loss > 0):
+                    keep_witnesses(ledger)
+                    if leaf == EMPTY:
+                        leaf = witness(ledger, blend, node.c)
+                        keep_witnesses(ledger)
+                    decide(ledger, node.state, signed(i), signed(taken), leaf)
+                    _discard(tree, bound - loss + slack)
+                    moved |= row == G
+    return moved
 
 
-@kernel
+@inline
 def _choose(node: Node) -> int:
     """The place in `state` to branch on."""
     n, first_tx = len(node.c), len(node.weights)
@@ -162,53 +130,175 @@ def _choose(node: Node) -> int:
         if choice >= n:
             break
         if row == first_tx - n or node.state[n + row] == ON:
-            for i in node.members[row, : node.sizes[row]]:
+            for place in range(node.sizes[row]):
+                i = node.members[row, place]
                 if node.state[i] == FREE:
                     w = node.weights[i]
                     doubt = (w * (1 - w) + 1e-6) * node.scores[i]
                     if choice < 0 or doubt > most * (1 + 1e-6):
-                        choice, most = i, doubt
+                        choice, most = signed(i), doubt
     return choice
 
 
-@kernel
-def explore(model: Regression, tree: Tree, node: Node, fits: int, margin: float, floor: float) -> int:
-    """Solve nodes until about `fits` regressions are spent, and return how many were.
-
-    A node is discarded when its bound is within `margin` times the record, or under `floor`. The
-    tree needs room for `fits` more nodes.
-    """
-    spent, marks = 0, tree.marks
-    while tree.counts[OPEN] > 0 and spent < fits:
-        least = _pop(tree, node)
-        cutoff = max(marks[RECORD] * margin, floor)
-        if least > cutoff:
-            tree.counts[NODES] += 1
-            decided, value = _settle_transmitters(node), 0.0
-            for step in range(_STEPS + 1):
-                choices = normalise(node)
-                # Once h itself is above the cutoff, no further step can bring the bound under it.
-                if choices > 0 and (step == _STEPS or (step > 0 and value > cutoff)):
-                    break
-                value, bound = evaluate(model, node)
-                spent += 1
-                if choices == 0 and decided:  # a single mask
-                    if value > marks[RECORD] * (1 + TIE):
-                        marks[RECORD] = value
-                        for i in range(len(node.c)):
-                            tree.incumbent[i] = node.c[i]
-                    least, cutoff = value, np.inf
-                elif bound < least:
-                    least = bound
-                if least <= cutoff:
-                    break
-                if decided:
-                    _fix(tree, node, bound, cutoff)
-                ascend(node, 0.5 if step else 0.0)
-        if least <= cutoff:
-            marks[DISCARDED] = max(marks[DISCARDED], least)
+@inner
+def _close_mask(model: Regression, blend: Blend, tree: Tree, node: Node, ledger: Ledger, trust: int) -> int:
+    """Close a node that holds one mask, by a direction or a scene that rules it out, or by its own value."""
+    status, marks, broken = blend.status[0], tree.marks[0], -1
+    for slot in range(status.directions):
+        blend.multipliers[slot] = 0
+        if broken < 0:
+            p = pattern_at(blend, node.c, slot)
+            status.work += status.direction
+            if power(p) > status.limit**2:
+                broken, blend.multipliers[slot] = slot, p * (1 / np.sqrt(power(p)))
+    if broken >= 0:  # with no scene in the blend, a negative bound says that no mask obeys
+        blend.shares[:] = 0
+        blend.directions[broken].use += 0.01 * marks.record
+    else:
+        if status.panel:
+            directions, status.directions = status.directions, 0
+            score(model, blend, node, status.panel > 0)
+            status.directions, value = directions, status.value
         else:
+            worst = look(model, blend, node.c, signed(1), _cutoff(tree))
+            blend.shares[:] = 0
+            blend.shares[worst], value = 1, blend.scenes[worst].h
+            blend.scenes[worst].use += 1
+        if value > _cutoff(tree) and trust == UNCHECKED:
+            return NEEDS_A_JUDGE
+        if value > max(_cutoff(tree), marks.record * (1 + TIE)) and trust == TRUSTED:
+            marks.record = value
+            for i in range(len(node.c)):
+                tree.incumbent[i] = node.c[i]
+        _discard(tree, value)
+    keep_witnesses(ledger)
+    hang(ledger, witness(ledger, blend, node.c))
+    keep_witnesses(ledger)
+    return CLOSED
+
+
+@inline
+def _solve_node(model: Regression, blend: Blend, tree: Tree, node: Node, ledger: Ledger) -> int:
+    """Lower the node's bound and fix what it can, until the node is closed or has to be split."""
+    marks, status, cutoff = tree.marks[0], blend.status[0], _cutoff(tree)
+    antennas, hopeless, moved = NO_MASK, False, True
+    for step in range(STEPS + 1):
+        if moved:
+            antennas = settle(node, tree.wiring, tree.crowds, ledger)
+        if antennas == NO_MASK:
+            hang(ledger, EMPTY)
+            return CLOSED
+        if normalise(node, tree.crowds) == 0:
+            return _close_mask(model, blend, tree, node, ledger, marks.trust)
+        if hopeless or step == blend.knobs[9]:
+            break
+        score(model, blend, node, step == 0)
+        plain, tight = best_sum(node, tree.crowds)
+        leaf = EMPTY
+        if status.constant + tight < marks.bound:
+            marks.bound, leaf = status.constant + tight, witness(ledger, blend, node.c)
+            hang(ledger, leaf)
+        if marks.bound <= cutoff:
+            _discard(tree, marks.bound)
+            return CLOSED
+        moved = _fix(tree, node, blend, ledger, status.constant + plain, leaf, antennas == TRANSMITTERS_KNOWN)
+        # Once the relaxation itself is above the cutoff, no further step can bring the bound under it.
+        hopeless = status.value > cutoff or (step >= blend.knobs[8] and _lagrangian(blend, node) > cutoff)
+        ascend(node, 0.5 if step else 0.0, _shift(blend, node))
+    return SPLIT
+
+
+@inline
+def _lagrangian(blend: Blend, node: Node) -> float:
+    """The linear bound at the node's own c."""
+    total = blend.status[0].constant
+    for i in range(len(node.c)):
+        total += node.c[i] * node.best[i]
+    return float(total)
+
+
+@kernel
+def explore(
+    model: Regression,
+    blend: Blend,
+    tree: Tree,
+    node: Node,
+    frontier: Frontier,
+    ledger: Ledger,
+    until: float,
+    checked: bool,
+) -> int:
+    """Solve nodes until the blend's work reaches `until`. The frontier needs room for a node at each step.
+
+    If it returns NEEDS_A_JUDGE, the node's c is a mask that may set a record. Once that is examined and what
+    was learnt is in the blend, a call with `checked` closes it and carries on.
+    """
+    marks = tree.marks[0]
+    if checked:
+        _close_mask(model, blend, tree, node, ledger, signed(CHECKED))
+    while frontier.counts[0].open > 0 and blend.status[0].work < until:
+        if not has_room(ledger, blend, node, WITNESSES):
+            return NEEDS_ROOM
+        marks.bound, ledger.counts[0].hook = pop(frontier, node, blend)
+        if marks.bound <= _cutoff(tree):
+            _discard(tree, marks.bound)
+            continue
+        marks.nodes += 1
+        blend.status[0].work += blend.status[0].step
+        outcome = _solve_node(model, blend, tree, node, ledger)
+        keep_witnesses(ledger)
+        if outcome == NEEDS_A_JUDGE:
+            return outcome
+        if outcome == SPLIT:
             choice = _choose(node)
-            _push(tree, node, least, choice, OFF)
-            _push(tree, node, least, choice, ON)
-    return spent
+            hook = branch(ledger, choice)
+            for value in (OFF, ON):
+                node.state[choice] = value
+                push(frontier, node, blend, marks.bound, hook + value)
+    return CLOSED
+
+
+@kernel
+def tighten(
+    model: Regression,
+    blend: Blend,
+    tree: Tree,
+    node: Node,
+    frontier: Frontier,
+    ledger: Ledger,
+    steps: int,
+    precision: float,
+) -> bool:
+    """Take up to so many steps at the root, and leave it as the only open node.
+
+    Returns whether the bound has come within `precision` of the relaxation.
+    """
+    marks, status, done = tree.marks[0], blend.status[0], False
+    frontier.counts[0].open = 0
+    if settle(node, tree.wiring, tree.crowds, ledger) == NO_MASK:
+        hang(ledger, EMPTY)
+        marks.bound = -np.inf
+        return True
+    for step in range(steps):
+        normalise(node, tree.crowds)
+        score(model, blend, node, step == 0)
+        bound = status.constant + best_sum(node, tree.crowds)[1]
+        if bound < marks.bound:
+            marks.bound = bound
+            hang(ledger, witness(ledger, blend, node.c))
+            for i in range(len(node.c)):
+                tree.relaxed[i] = node.c[i]
+        marks.streak = marks.streak + 1 if status.blended >= marks.last else 0
+        marks.last, marks.reached = status.blended, max(status.value, marks.reached)
+        done = marks.bound <= marks.reached * (1 + precision)
+        if done:
+            break
+        momentum = (marks.streak - 1) / (marks.streak + 2)
+        if status.directions or (status.scenes > 1 and not status.panel):
+            momentum = min(momentum, blend.knobs[11])
+        ascend(node, momentum, _shift(blend, node))
+    keep_witnesses(ledger)
+    normalise(node, tree.crowds)
+    frontier.counts[0].unit = max(marks.bound, marks.last)
+    push(frontier, node, blend, marks.bound, ledger.counts[0].hook)
+    return done

@@ -4,30 +4,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.model.problem import Problem, unvec, vec
-from mimoselect.solvers.fit import first_best, regression
+from mimoselect.solvers.fit import first_best, values
 from mimoselect.solvers.interface import TIE, Options, Solution
 from mimoselect.solvers.scp.sequence import iterate, relax
 from mimoselect.solvers.scp.subproblem import penalty
 from mimoselect.strategies import Strategy
+from mimoselect.tasks.task import Task
 
 SPREAD = 0.3  # the repaired method's floor on each standard deviation
 
 
-def solve(problem: Problem, strategy: Strategy, options: Options) -> Solution:
+def solve(task: Task, options: Options) -> Solution:
     """The method `scp`. It keeps the samples spread out, rounds every one, and takes the best mask."""
+    problem, strategy = task.problem, task.strategy
     projected, history = _sample(problem, strategy, options, SPREAD)
     cs = _rounded(problem, strategy, projected)
-    values = regression(problem).values(cs)
-    history["sample_sinr_db"] = np.array([problem.db(h) for h in values])
-    return Solution(cs[first_best(values, TIE)], history=history)
+    found = values(problem, cs)
+    history["sample_sinr_db"] = np.array([problem.db(h) for h in found])
+    return Solution(cs[first_best(found, TIE)], history=history)
 
 
-def solve_printed(problem: Problem, strategy: Strategy, options: Options) -> Solution:
+def solve_printed(task: Task, options: Options) -> Solution:
     """The method `scp-printed`. It rounds only the best sample, or zero if none has f = log h ≥ 0."""
+    problem, strategy = task.problem, task.strategy
     projected, history = _sample(problem, strategy, options, 0)
-    values = regression(problem).values(projected)
-    history["sample_sinr_db"] = np.array([problem.db(h) for h in values])
-    best = projected[first_best(values, TIE)] if values.max() >= 1 else np.zeros(len(problem.a))
+    found = values(problem, projected)
+    history["sample_sinr_db"] = np.array([problem.db(h) for h in found])
+    best = projected[first_best(found, TIE)] if found.max() >= 1 else np.zeros(len(problem.a))
     return Solution(_rounded(problem, strategy, best), history=history)
 
 
@@ -42,7 +45,7 @@ def _sample(
 ) -> tuple[NDArray, dict[str, NDArray]]:
     relaxation = relax(problem, strategy, options.backend)
     path = iterate(problem, strategy, relaxation, options)
-    h = regression(problem).values(path)
+    h = values(problem, path)
     history = {
         "iterate": unvec(path, problem.N),
         "sinr_db": np.array([problem.db(value) for value in h]),

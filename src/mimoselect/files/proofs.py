@@ -1,0 +1,93 @@
+"""Proofs as a NumPy archive: a JSON `index`, and each proof's arrays under its place in that index."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.checks import InputError, choice, shown
+from mimoselect.files.access import FilePath, check_size, reading, writing
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.proof import Proof
+from mimoselect.results.result import Impossible, Result, Results
+from mimoselect.strategies import STRATEGIES, Strategy
+
+FORMAT = 1
+_MAX_BYTES = 2**32  # of the file, and of what it unpacks to
+_ARRAYS = [field.name for field in fields(Proof)]
+
+
+def proofs_of(results: object) -> Mapping[Strategy, Proof]:
+    """The proofs that results were made with."""
+    if isinstance(results, Tradeoff):
+        found = results.proof
+    elif isinstance(results, Result | Impossible | Results):
+        listed = results.entries if isinstance(results, Results) else [results]
+        found = {entry.strategy: entry.proof for entry in listed if entry.proof} or None
+    else:
+        raise InputError(f"expected what select, compare or tradeoff returns, not {shown(results)}")
+    if found is None:
+        raise InputError("these results hold no proof; make them with proof=True")
+    return found
+
+
+def save_proof(results: Result | Results | Tradeoff | Impossible, file: FilePath) -> None:
+    """Write the proof of some results to a file, for `verify`.
+
+    Args:
+        results: What `select`, `compare` or `tradeoff` returned, or `select` raised, with `proof=True`.
+        file: Where to write. It is a NumPy `.npz` archive, whatever its name.
+    """
+    proofs = proofs_of(results)
+    index = {"format": FORMAT, "proofs": [{"strategy": s.name, "counts": s.counts} for s in proofs]}
+    arrays = {
+        f"{i}/{name}": getattr(proof, name) for i, proof in enumerate(proofs.values()) for name in _ARRAYS
+    }
+    with writing(file) as draft, draft.open("wb") as stream:
+        np.savez(stream, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
+
+
+def load_proof(file: FilePath) -> dict[Strategy, Proof]:
+    """The proofs in a file. Whether they prove anything is for the checker to say."""
+    with reading(file, _MAX_BYTES) as path:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                check_size(
+                    sum(member.file_size for member in archive.infolist()), "it unpacks to", _MAX_BYTES
+                )
+                return _proofs(archive)
+        except InputError:
+            raise
+        except Exception as error:  # a damaged archive fails in many ways, and in several libraries
+            raise InputError(f"not a whole proof file ({error}); write it again with --proof") from None
+
+
+def _proofs(archive: zipfile.ZipFile) -> dict[Strategy, Proof]:
+    index = json.loads(_array(archive, "index").tobytes())
+    if index["format"] != FORMAT:
+        raise InputError(
+            f"proof format {shown(index['format'])} is not known to this release; upgrade mimoselect"
+        )
+    found = {}
+    for i, entry in enumerate(index["proofs"]):
+        strategy = STRATEGIES[choice(entry["strategy"], "strategy", STRATEGIES)](**entry["counts"])
+        arrays = {name: _array(archive, f"{i}/{name}") for name in _ARRAYS}
+        found[strategy] = Proof(
+            **{name: a.astype(np.int64) if a.dtype.kind == "i" else a for name, a in arrays.items()}
+        )
+    return found
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> NDArray:
+    """One array of numbers. Its header's word on its size counts only if the data are there."""
+    with archive.open(f"{name}.npy") as stream:
+        older = np.lib.format.read_magic(stream) == (1, 0)
+        shape, fortran, dtype = (
+            np.lib.format.read_array_header_1_0 if older else np.lib.format.read_array_header_2_0
+        )(stream)
+        if dtype.kind not in "iufc" or max(shape, default=0) > _MAX_BYTES:
+            raise ValueError(f"{name} is not an array of numbers")
+        return np.frombuffer(stream.read(), dtype).reshape(shape, order="F" if fortran else "C")

@@ -1,0 +1,153 @@
+"""Many scenes for one mask: the keys that vary, and every combination of their values."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mimoselect.checks import InputError, choice, located, shown, store
+from mimoselect.model import keys
+from mimoselect.model.sources import Target
+from mimoselect.model.values import distinct_numbers
+
+if TYPE_CHECKING:
+    from mimoselect.model.scenario import Scenario
+
+OBJECTIVES = ("worst-loss", "mean-loss", "worst-sinr")
+CAPTURE_KEYS = ("measured.snapshots", "measured.covariance", "measured.steering")
+MAX_SCENES, MAX_SCENES_WITH_A_SECTOR = 10_000, 1_000
+_MAX_ENTRIES = 2**25  # in the matrices A of all the scenes together: 512 MiB
+_HARDWARE = (
+    *("select", "cost", "rules", "across", "target.sector", "measured.tx_order", "measured.rx_order"),
+    *("array.exclude_tx", "array.exclude_rx"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Across:
+    """Scenes that one mask must serve. The weights adapt to each.
+
+    Args:
+        vary: Maps keys of the scenario to their values, as a list or a range such as `"9:13:1"`. Every
+            combination is a scene. For a capture, the values are arrays, in a list or by name in a
+            dictionary.
+        objective: `worst-loss`, `mean-loss` or `worst-sinr`. A loss is against the full array in the same
+            scene.
+
+    Example:
+        >>> across = ms.Across({"jammer.0.angle": "16:24:2"}, "mean-loss")
+        >>> len(ms.load_scenario("paper-5x5").replace({"across": across}).scenes)
+        5
+    """
+
+    vary: Any = None
+    objective: str = "worst-loss"
+
+    def __post_init__(self) -> None:
+        choice(self.objective, "across.objective", OBJECTIVES)
+        if not isinstance(self.vary, Mapping | None):
+            raise InputError(f"across must map keys to their values, not {shown(self.vary)}")
+        vary: dict[str, dict[Any, Any]] = {}
+        for typed, given in (self.vary or {}).items():
+            if (key := ".".join(keys.split(typed))) in vary:
+                raise InputError(f"across gives {key} twice; give each key once")
+            vary[key] = _labelled(key, given)
+        store(self, vary=vary)
+        self.check_count(MAX_SCENES)
+
+    def check_count(self, most: int) -> None:
+        if (count := math.prod(map(len, self.vary.values()))) > most:
+            where = " beside a sector" if most < MAX_SCENES else ""
+            raise InputError(
+                f"across makes {count:,} scenes, above the limit of {most:,}{where}; list fewer values"
+            )
+
+    def __repr__(self) -> str:
+        return f"Across({ {key: list(values) for key, values in self.vary.items()} }, {self.objective!r})"
+
+
+def _labelled(key: str, given: Any) -> dict[Any, Any]:
+    """A key's values by the labels that results use: numbers stand for themselves, and captures
+    have names.
+    """
+    if key not in CAPTURE_KEYS:
+        listed = (
+            [given]
+            if isinstance(given, int | float)
+            else list(given)
+            if isinstance(given, Mapping)
+            else given
+        )
+        return {value: value for value in distinct_numbers(listed, f"across.{key}", MAX_SCENES)}
+    if not isinstance(given, Mapping | list | tuple) or not given:
+        raise InputError(f"across.{key} must be a list of captures, not {shown(given)}")
+    return dict(given if isinstance(given, Mapping) else enumerate(given))
+
+
+class Scene(NamedTuple):
+    """One combination: its values by key, the place of its interference in `surroundings`, and its target."""
+
+    point: dict[str, Any]
+    surroundings: int
+    target: Target
+
+
+def check(across: Across, scenario: "Scenario") -> None:
+    """Raise InputError if a key cannot vary in this scenario."""
+    for key in across.vary:
+        with located("across"):
+            if key in ("array.tx", "array.rx") or any(f"{key}.".startswith(f"{part}.") for part in _HARDWARE):
+                raise InputError(
+                    f"{key} changes the channels, counts, rules or prices, which one mask cannot follow; "
+                    "sweep it instead"
+                )
+            if key not in CAPTURE_KEYS and not keys.is_number(scenario, key):
+                raise InputError(f"{key} is not a number or a capture; name a key such as jammer.0.angle")
+            keys.lookup(scenario, key)
+            if key == "target.angle" and scenario.target.sector:
+                raise InputError("target.sector covers every target.angle already; remove one of them")
+            turns_the_pattern = key.startswith("array.") or key == "target.elevation"
+            if turns_the_pattern and scenario.rules and scenario.rules.named:
+                raise InputError(f"{key} changes what [rules] measure from scene to scene; sweep it instead")
+    scenario.check_effect(across.vary)
+    if scenario.target.sector:
+        across.check_count(MAX_SCENES_WITH_A_SECTOR)
+
+
+def expand(across: Across, base: "Scenario") -> tuple[list["Scenario"], list[Scene]]:
+    """A scenario for each distinct interference, and the scenes.
+
+    Scenes that differ only in the target share one.
+    """
+    of_target = [key for key in across.vary if key.startswith("target.")]
+    others = [key for key in across.vary if key not in of_target]
+
+    def combinations(some: list[str]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        for labels in product(*(across.vary[key] for key in some)):
+            point = dict(zip(some, labels, strict=True))
+            yield point, {key: across.vary[key][label] for key, label in point.items()}
+
+    def naming(point: dict[str, Any]) -> str:
+        return "across, with " + ", ".join(f"{key} = {label}" for key, label in point.items())
+
+    targets, surroundings, scenes = [], list["Scenario"](), []
+    for point, values in combinations(of_target):
+        with located(naming(point)):
+            targets.append(
+                (point, keys.changed(base.target, {keys.split(k)[1:]: v for k, v in values.items()}))
+            )
+    count = math.prod(len(across.vary[key]) for key in others)
+    for point, values in combinations(others):
+        with located(naming(point)):
+            place = base.replace(values)
+            problem = place.problem()
+        rank = problem.M * problem.private.shape[-1] + problem.shared.shape[1]
+        if count * len(problem.a) * rank > _MAX_ENTRIES:
+            most = _MAX_ENTRIES // (len(problem.a) * rank)
+            raise InputError(
+                f"across makes {count:,} interferences, but memory holds {most:,} of this size; list fewer"
+            )
+        scenes += [Scene(point | own, len(surroundings), target) for own, target in targets]
+        surroundings.append(place)
+    return surroundings, scenes

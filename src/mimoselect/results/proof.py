@@ -1,0 +1,40 @@
+"""A proof: a tree that splits the masks into leaves, and for each leaf the numbers that bound it.
+
+The book's page on proofs defines each array. The search writes them, and `replay` checks them.
+"""
+
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+EMPTY = -1  # a leaf whose choices break a count or a rule
+FIRST_WITNESS = -2  # the leaf FIRST_WITNESS − w is bounded by the witness w
+LINEAR, MEAN, MASK, PATTERN = range(4)  # the kinds of witness
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proof:
+    """Arrays that establish a bound for one strategy with one set of counts.
+
+    A *link* is the row of a branch, or a negative number for a leaf.
+    """
+
+    root: NDArray  # (): the link to the top of the tree
+    branches: NDArray  # (branches, 3): a variable, and the links for when it is off and when it is on
+    groups: NDArray  # (N + M,): each antenna's group, or −1...
+    room: NDArray  # (groups,): ...and how many antennas of each group the rules allow to be on
+    kinds: NDArray  # (witnesses,)
+    scenes: NDArray  # (rows,): a place in the scenario's list of scenes...
+    angles: NDArray  # (rows,): ...and, with a sector, the target's angle
+    bases: NDArray  # (interferences, MN, r): the shared columns of A that the coefficients refer to
+    terms: NDArray  # (terms, 2): a witness and a row of `scenes`...
+    shares: NDArray  # (terms,): ...that scene's share λ...
+    coefficients: NDArray  # (terms, MJ + r): ...and its x
+    directions: NDArray  # (directions, 2): sin θ and sin θ₀
+    cuts: NDArray  # (cuts, 2): a witness and a row of `directions`...
+    multipliers: NDArray  # (cuts,): ...and its μ
+    owners: NDArray  # (vectors,): a witness of any kind but LINEAR...
+    vectors: NDArray  # (vectors, MN + 1): ...and its channel weights, or its prices
+
+    def __repr__(self) -> str:
+        return f"<Proof with {len(self.branches) + 1} leaves and {len(self.kinds)} witnesses>"

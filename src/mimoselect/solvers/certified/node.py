@@ -1,0 +1,259 @@
+"""One node of the search: which choices are made, and fractional weights for the rest.
+
+A node has a `state` for each channel, then each group, then each transmitter. Its `weights` hold each
+channel's share s of its group, then each group's share r, and c = r s. An ON channel is on if its group is.
+Where the groups are receivers, the antennas therefore follow the channels in the order that `Limits` numbers
+them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.solvers.jit import inline, inner, unsigned
+from mimoselect.tasks.feasible import Feasible
+
+OFF, ON, FREE = 0, 1, 2
+_LEAST = 1e-9  # a weight stays above this, so that multiplying can bring it back
+_BALANCING_ROUNDS = 3  # of scaling receivers to their rules' room, and back to their quota
+
+
+class Node(NamedTuple):
+    """The strategy's sizes, and the node being worked on."""
+
+    members: NDArray  # (groups + 1, size): places in `state` of each group's channels, then of the groups
+    sizes: NDArray  # the number of members in each of those rows...
+    quotas: NDArray  # ...and how many of them are on
+    k_m: int  # the fewest transmitters that a mask can do with, or 0 if none can be switched off...
+    k_t: int  # ...and the most that it may use
+    state: NDArray
+    weights: NDArray
+    previous: NDArray  # the weights one step earlier
+    scores: NDArray  # each channel's score, then Σ s · score for each group
+    best: NDArray  # each channel's score, then the best sum in each group
+    edges: (
+        NDArray  # (groups + 1, 2): the weakest free member that the best sum takes, the strongest it leaves
+    )
+    c: NDArray
+    scratch: NDArray
+
+
+class Crowds(NamedTuple):
+    """Disjoint sets of antennas, of each of which the rules allow only so many to be on."""
+
+    of: NDArray  # each antenna's crowd, or −1
+    room: NDArray
+    tally: NDArray  # workspace, one number a crowd
+
+
+def root_node(feasible: Feasible) -> Node:
+    layout = feasible.layout
+    n, groups = layout.M * layout.N, layout.members
+    G, size = groups.shape
+    members = np.zeros((G + 1, max(G, size)), np.uint32)
+    members[:G, :size], members[G, :G] = groups, np.arange(n, n + G)
+    state = np.full(n + G + layout.M, FREE, np.int8)
+    if feasible.limits and layout.by_receiver:
+        state[n:][feasible.always_on] = ON
+    elif layout.k_t == layout.M:
+        state[n + G :] = ON
+    weights, previous, scores, best = np.zeros((4, n + G))
+    weights[:n], weights[n:] = layout.k_c / size, layout.k_g / G
+    sizes, quotas = np.array([size] * G + [G]), np.array([layout.k_c] * G + [layout.k_g])
+    c, scratch = np.zeros((2, n))
+    return Node(
+        members,
+        sizes,
+        quotas,
+        layout.k_c * layout.by_receiver,
+        layout.k_t,
+        state,
+        weights,
+        previous,
+        scores,
+        best,
+        np.zeros((G + 1, 2)),
+        c,
+        scratch,
+    )
+
+
+@inline
+def _partition(values: NDArray, count: int, k: int) -> None:
+    """Move the k largest of the first `count` values to the front, and the next largest to place k."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, i, j = values[unsigned(k)], low, high
+        while i <= j:
+            while values[unsigned(i)] > pivot:
+                i += 1
+            while values[unsigned(j)] < pivot:
+                j -= 1
+            if i <= j:
+                left, right = unsigned(i), unsigned(j)
+                values[left], values[right] = values[right], values[left]
+                i, j = i + 1, j - 1
+        if j < k:
+            low = i
+        if k < i:
+            high = j
+
+
+@inner
+def best_sum(node: Node, crowds: Crowds) -> tuple[float, float]:
+    """The largest sum of the channels' `best` over the node's masks, were any transmitters allowed.
+
+    Returns it without regard to the crowds, which is what `edges` then describes, and with.
+    """
+    n, G, total = len(node.c), len(node.sizes) - 1, 0.0
+    for row in range(G + 1):
+        if row < G and node.state[n + row] == OFF:
+            continue
+        total, free, wanted = 0.0, 0, node.quotas[row]
+        for place in range(node.sizes[row]):
+            i = node.members[row, place]
+            node.scratch[unsigned(free)] = node.best[i]
+            free += node.state[i] == FREE
+            total += node.best[i] if node.state[i] == ON else 0.0
+            wanted -= node.state[i] == ON
+        if wanted < free:
+            _partition(node.scratch, free, wanted)
+        weakest = np.inf
+        for place in range(wanted):
+            total += node.scratch[place]
+            weakest = min(weakest, node.scratch[place])
+        node.edges[row, 0] = weakest
+        node.edges[row, 1] = node.scratch[wanted] if wanted < free else -np.inf
+        if row < G:
+            node.best[n + row] = total
+    return total, _best_receivers(node, crowds) if len(crowds.room) else total
+
+
+@inline
+def _best_receivers(node: Node, crowds: Crowds) -> float:
+    """Take the best receiver for which there is room, until the quota is met.
+
+    That is exact for disjoint sets.
+    """
+    n, G, total = len(node.c), len(node.sizes) - 1, 0.0
+    for crowd in range(len(crowds.room)):
+        crowds.tally[crowd] = crowds.room[crowd]
+    for i in range(G):
+        state = node.state[n + i]
+        node.scratch[i] = np.inf if state == ON else node.best[n + i] if state == FREE else -np.inf
+    for _ in range(node.quotas[G]):
+        pick = -1
+        for i in range(G):
+            if (crowds.of[i] < 0 or crowds.tally[crowds.of[i]] > 0) and (
+                pick < 0 or node.scratch[i] > node.scratch[pick]
+            ):
+                pick = i
+        total += node.best[n + pick]
+        node.scratch[pick] = -np.inf
+        if crowds.of[pick] >= 0:
+            crowds.tally[crowds.of[pick]] -= 1
+    return total
+
+
+@inline
+def _scale_row(node: Node, row: int) -> int:
+    """Scale a row's free weights to meet its quota, none above 1. Returns the number of choices left open."""
+    state, weights, size = node.state, node.weights, node.sizes[row]
+    free, wanted, total, largest = 0, node.quotas[row], 0.0, 0.0
+    for place in range(size):
+        i = node.members[row, place]
+        if state[i] == FREE:
+            free += 1
+            total += weights[i]
+            largest = max(largest, weights[i])
+        else:
+            weights[i] = state[i]
+            wanted -= state[i]
+    if wanted == 0 or wanted == free:
+        for place in range(size):
+            i = node.members[row, place]
+            if state[i] == FREE:
+                state[i] = ON if wanted else OFF
+                weights[i] = state[i]
+        return 0
+    scale, capped = wanted / total, 0
+    while largest * scale >= 1:
+        total, count = 0.0, 0
+        for place in range(size):
+            i = node.members[row, place]
+            over = weights[i] * scale >= 1
+            count += (state[i] == FREE) & over
+            total += weights[i] if (state[i] == FREE) & (not over) else 0.0
+        if count <= capped or count >= wanted:
+            break
+        scale, capped = (wanted - count) / total, count
+    for place in range(size):
+        i = node.members[row, place]
+        if state[i] == FREE:
+            weights[i] = max(min(weights[i] * scale, 1.0), _LEAST)
+    return free
+
+
+@inline
+def _thin_crowds(node: Node, crowds: Crowds) -> None:
+    """Scale down the free receivers of each crowd whose weights are more than it has room for."""
+    n, G = len(node.c), len(node.sizes) - 1
+    for crowd in range(len(crowds.room)):
+        room, total = float(crowds.room[crowd]), 0.0
+        for i in range(G):
+            if crowds.of[i] == crowd:
+                room -= node.state[n + i] == ON
+                total += node.weights[n + i] * (node.state[n + i] == FREE)
+        for i in range(G):
+            if crowds.of[i] == crowd and node.state[n + i] == FREE and total > room:
+                node.weights[n + i] *= max(room, _LEAST) / total
+
+
+@inner
+def normalise(node: Node, crowds: Crowds) -> int:
+    """Settle what the quotas force, scale the weights, and set c. Returns the number of choices left open."""
+    n, G, choices = len(node.c), len(node.sizes) - 1, 0
+    rounds = _BALANCING_ROUNDS if len(crowds.room) else 0
+    for turn in range(G + rounds, -1, -1):  # the row of groups comes first, and again in each round
+        row = min(turn, G)
+        if G <= turn < G + rounds:
+            _thin_crowds(node, crowds)
+        if row < G and node.state[n + row] == OFF:
+            for place in range(node.sizes[row]):
+                node.c[node.members[row, place]] = 0
+            continue
+        choices = _scale_row(node, row) + (choices if row < G else 0)
+        if row < G:
+            for place in range(node.sizes[row]):
+                i = node.members[row, place]
+                node.c[i] = node.weights[i] * node.weights[n + row]
+    return choices
+
+
+@inline
+def ascend(node: Node, momentum: float, shift: float) -> None:
+    """Multiply each free weight by the root of its score, which never lowers h, and carry on the last step.
+
+    Scores can be negative under a sidelobe limit, so each channel's is raised by `shift` first.
+    """
+    n, G = len(node.c), len(node.sizes) - 1
+    for row in range(G + 1):
+        if row < G and node.state[n + row] == OFF:
+            continue
+        total = 0.0
+        for place in range(node.sizes[row]):
+            i = node.members[row, place]
+            weight = node.weights[i]
+            if row < G:
+                node.scores[i] = max(node.best[i] + shift, shift / 8)
+                total += weight * node.scores[i]
+            if node.state[i] == FREE:
+                factor = node.scores[i] + 1e-200
+                if momentum == 0.5:
+                    factor *= weight / node.previous[i]
+                elif momentum > 0:
+                    factor *= (weight / node.previous[i]) ** (2 * momentum)
+                node.previous[i], node.weights[i] = weight, weight * np.sqrt(factor)
+        if row < G:
+            node.scores[n + row] = total

@@ -1,0 +1,102 @@
+"""What each step of a search costs.
+
+Searches stop after an amount of work rather than of time, so that the same input gives the same answer on any
+machine. A unit of work is about a nanosecond on one core of a recent processor. The formulas count
+arithmetic, and their constants were fitted to measured times.
+"""
+
+from typing import NamedTuple
+
+from mimoselect.tasks.task import Task
+
+PYTHON_CALL = 5e3  # getting from Python into a kernel and back
+_USUAL = 7e8  # the default amount of work for one scene of up to 256 channels
+SMALL = 49  # up to this many channels the tree usually finishes, so it gets twice the work
+
+
+class Prices(NamedTuple):
+    """The prices for M transmitters, N receivers, J barrage jammers and r shared columns of interference.
+
+    `live` is a number of channels that are not switched off.
+    """
+
+    M: int
+    N: int
+    J: int
+    r: int
+
+    @property
+    def channels(self) -> int:
+        return self.M * self.N
+
+    @property
+    def rank(self) -> int:
+        return self.M * self.J + self.r
+
+    def factorisation(self, live: int) -> float:
+        private = (
+            self.M * self.J * (15 + 3 * self.r + 3 * self.J) + live * self.J * (self.J + self.r + 2) * 0.9
+        )
+        products = self.r * (self.r + 1) / 2 * (8 + (live + self.M * self.J) * 0.33)
+        return 40 + self.channels + private + products + 2 * live * self.r + self.r**3 / 9
+
+    def regression(self, live: int) -> float:
+        """One target, after a factorisation."""
+        shared = self.r * (20 + 0.7 * (live + self.M * self.J) + self.r)
+        return 40 + live * (3 + 2 * self.J) + self.M * self.J * (8 + self.J) + shared
+
+    def fit(self, live: int) -> float:
+        return self.factorisation(live) + self.regression(live)
+
+    def step(self) -> float:
+        """One step of a node's relaxation, without its fits: scaling the weights and finding the best sum."""
+        return 200 + 20 * self.channels
+
+    def direction(self, live: int) -> float:
+        """The unadapted pattern in one direction."""
+        return 4 + 0.5 * live
+
+    def dense_factorisation(self, live: int, targets: int) -> float:
+        """The QR factorisation that a tabu search starts from, with the NumPy calls around it."""
+        return 3e5 + 0.4 * (self.channels + self.rank) * self.rank**2 + 2 * targets * (live + self.rank) ** 2
+
+    def swaps(
+        self, moves: int, width: int, interferences: int, scenes: int, directions: int, terms: float
+    ) -> float:
+        """A tabu search over `width` channels, in which so many terms of costs were worked out."""
+        updates = width * (0.75 * width * interferences + 1.5 * scenes)
+        return moves * (300 + updates + 15 * scenes + 8 * directions) + 0.6 * terms + 4 * width * directions
+
+    def exchanges(self, count: int) -> float:
+        """Making this many masks with two antennas exchanged."""
+        return 1e5 + 10 * count * self.channels
+
+    def assessment(self, live: int, interferences: int, angles: int) -> float:
+        """A mask's exact value, from this many angles in all."""
+        each = 30 * (self.M + self.N) + 6 * self.channels + (self.channels + live + 2 * self.rank) * self.rank
+        return interferences * (6e4 + 2 * (live + self.rank) * self.rank**2) + angles * each
+
+    def peak(self, directions: int) -> float:
+        """A mask's exact peak sidelobe, where the search samples this many directions."""
+        return 2e5 + directions * (30 * (self.M + self.N) + self.channels)
+
+    def pattern_table(self, receivers: int) -> float:
+        return 2e5 + 3e3 * 2**receivers
+
+    def pattern_step(self, receivers: int) -> float:
+        """One evaluation of the pattern bound."""
+        return 1e5 + self.M * (2**receivers * (10 + receivers**2 / 4) + 2 * receivers * self.r)
+
+
+def prices_of(task: Task) -> Prices:
+    problems = task.scenes.problems
+    J, r = max(p.private.shape[-1] for p in problems), max(p.shared.shape[1] for p in problems)
+    return Prices(task.problem.M, task.problem.N, J, r)
+
+
+def usual_work(task: Task) -> float:
+    """The work that a solve may do by default. Many scenes or a sidelobe limit get several times more."""
+    channels = len(task.problem.a)
+    if task.scenes.single and task.feasible.sidelobes is None:
+        return _USUAL * (2 if channels <= SMALL else max(1, channels / 256))
+    return _USUAL * min(max(8, channels / 12), 24)
