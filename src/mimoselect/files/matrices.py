@@ -7,7 +7,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -17,8 +16,6 @@ from mimoselect.checks import InputError, choice
 from mimoselect.files import matlab
 from mimoselect.files.access import MAX_DATA_BYTES, FilePath, check_size, reading
 from mimoselect.files.delimited import read_delimited
-
-_MAPPED_ABOVE = 2**26  # bytes; a smaller .npy file is loaded, which leaves it free to be overwritten
 
 
 def read_matrix(file: FilePath) -> NDArray:
@@ -45,7 +42,7 @@ def read_matrix(file: FilePath) -> NDArray:
             )
         if suffix in (".npy", ".npz") or head.startswith(b"\x93NUMPY"):
             with _decoding(suffix):
-                return _read_npy(stream, path.stat().st_size, path)
+                return _read_npy(stream, path.stat().st_size)
         return read_delimited(path)
 
 
@@ -106,7 +103,7 @@ def _npy_header(stream: IO[bytes]) -> tuple[int, np.dtype]:
     return math.prod(shape), dtype
 
 
-def _read_npy(stream: IO[bytes], length: int, path: Path | None = None) -> NDArray:
+def _read_npy(stream: IO[bytes], length: int) -> NDArray:
     size, dtype = _npy_header(stream)
     if dtype.hasobject:
         raise InputError("the array is pickled, and is never loaded; save it with a numeric dtype")
@@ -115,7 +112,5 @@ def _read_npy(stream: IO[bytes], length: int, path: Path | None = None) -> NDArr
     check_size(size * dtype.itemsize, "the array unpacks to")
     if stream.tell() + size * dtype.itemsize > length:
         raise InputError("the file is truncated: it ends before its array does; save or copy it again")
-    if path is not None and length > _MAPPED_ABOVE:
-        return np.load(path, mmap_mode="c")
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
