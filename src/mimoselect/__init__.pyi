@@ -22,6 +22,7 @@ from .results.result import Impossible, Result, Results
 from .solvers.selection import compare, select
 from .strategies import MFC, Factored, Hybrid, Joint
 from .studies.evaluate import evaluate
+from .studies.inspect import inspect
 from .studies.report import report
 from .studies.sweep import sweep
 from .studies.tradeoff import tradeoff
@@ -50,6 +51,7 @@ __all__ = [
     "Tradeoff",
     "compare",
     "evaluate",
+    "inspect",
     "load_results",
     "load_scenario",
     "plots",

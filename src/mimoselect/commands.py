@@ -14,7 +14,7 @@ from mimoselect.checks import InputError, InputWarning, located, shown
 from mimoselect.files.access import check_writable
 from mimoselect.files.proofs import load_proof, save_proof
 from mimoselect.files.results import load_results, to_json, unfounded_flags
-from mimoselect.files.scenarios import across_of, load_scenario
+from mimoselect.files.scenarios import across_of, load_scenario, read_scenario
 from mimoselect.model import keys
 from mimoselect.model.across import CAPTURE_KEYS, Across
 from mimoselect.model.scenario import Scenario
@@ -112,6 +112,17 @@ def verify(source: str, file: str, proof: str | None = None, **changes: Any) -> 
     return f"{found!r}\n{file} is refused.{hint}", False
 
 
+def inspect(source: str, json: bool = False, plot: str | None = None) -> str:
+    from mimoselect.studies.inspect import inspect as look
+
+    scenario, figures = read_scenario(source), _figures(plot)
+    with located(source):
+        found = look(scenario)
+    if figures:
+        figures.save(import_module("mimoselect.plots").inspection_figure(found), plot)
+    return found.to_json() if json else repr(found)
+
+
 def report(source: str, out: str, **changes: Any) -> str:
     from mimoselect.studies.report import report as write
 
@@ -135,7 +146,9 @@ def _scenario(source: str, arguments: dict[str, Any]) -> Scenario:
         }
         with located("--across" if across else "--objective"):
             more = across_of(
-                {k: text.split(",") if k in CAPTURE_KEYS else text for k, text in typed.items()}, Path()
+                {k: text.split(",") if k in CAPTURE_KEYS else text for k, text in typed.items()},
+                Path(),
+                scenario.measured,
             )
             before = scenario.across or Across()
             chosen = before.objective if objective is None else objective

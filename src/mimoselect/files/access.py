@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from mimoselect.checks import InputError, located
+from mimoselect.files.formats import DATA_FORMATS
 
 FilePath = str | os.PathLike[str]
 MAX_DATA_BYTES = 2**30  # of a data file, and of the array that it unpacks to
@@ -27,6 +29,12 @@ def check_size(size: int, what: str, limit: int = MAX_DATA_BYTES) -> None:
         raise InputError(
             f"{what} {size / 2**20:,.1f} MiB, above the limit of {limit >> 20} MiB; use less data"
         )
+
+
+def split_name(file: FilePath) -> tuple[FilePath, str | None]:
+    """`file.mat:name` as the file and the name of something inside it."""
+    named = None if os.path.exists(file) else re.fullmatch(r"(.+?\.\w+):([^:]+)", str(file))
+    return (named[1], named[2]) if named else (file, None)
 
 
 @contextmanager
@@ -58,7 +66,9 @@ def open_text(path: Path) -> TextIO:
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("this is a workbook or an archive, not text; save the sheet as CSV")
         if even or odd or head.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
-            raise InputError("this is binary data or a pickle, not text; save it again in a supported format")
+            raise InputError(
+                f"this is binary data or a pickle, not text; data can be read from {DATA_FORMATS}"
+            )
         try:
             codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < MAX_TEXT_BYTES)
             encoding = "utf-8-sig"

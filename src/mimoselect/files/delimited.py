@@ -20,6 +20,10 @@ _INDEX = re.compile(
     r"|unnamed: 0|index|idx|id|no\.?|row|time|timestamp|t|sample|snapshot|pulse|channel|element"
 )
 _PART = re.compile(r"(?<![a-z])(re(?:al)?|im(?:ag(?:inary)?)?)(?![a-z])")
+_QUADRATURE = re.compile(r"(?<![a-z])[iq](?![a-z])")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-*|[munµμ]?(v|a|s|volts?)|(adc ?)?(counts?|lsbs?|codes?|units?)|adc|a\.?u\.?|raw|db[a-z]*"
+)
 
 
 class _Layout(NamedTuple):
@@ -64,9 +68,11 @@ def _layout(lines: list[str], delimiter: str) -> _Layout:
     first = tables.first_data_row(rows)
     if len(rows) > first + 1 and _counts_columns(rows[first].cells, rows[first + 1].cells):
         first += 1
-    names = tables.as_header(rows[first - 1], delimiter) if first else []
+    names = _names(rows[:first], delimiter)
     if delimiter == ",":
-        delimiter = tables.resolve_commas(lines, rows[first].line, len(names) if len(names) > 1 else 0)
+        delimiter = tables.resolve_commas(
+            lines, rows[first].line, len(names) * (len(names) > 1 or " " not in "".join(names))
+        )
     start = rows[first].line
     data = tables.data_rows(lines, delimiter, start)
     columns = tables.numeric_columns(data[:20])
@@ -78,6 +84,16 @@ def _layout(lines: list[str], delimiter: str) -> _Layout:
     if len(columns) > 1:
         columns = [i for i in columns if not _INDEX.fullmatch(names[i])] or columns
     return _Layout(delimiter, start, columns, width, [names[i] for i in columns])
+
+
+def _names(above: list[tables.Row], delimiter: str) -> list[str]:
+    """The header among the rows above the numbers. It is the last one, unless that only gives units."""
+    headers = [tables.as_header(row, delimiter) for row in above[-2:]]
+    if len(headers) == 2 and len(headers[0]) >= len(headers[1]) > 0:
+        units = all(_UNIT.fullmatch(cell) for cell in headers[1])
+        if units:
+            return headers[0]
+    return headers[-1] if headers else []
 
 
 def _counts_columns(cells: list[str], below: list[str]) -> bool:
@@ -120,7 +136,15 @@ def _carefully(lines: list[str], layout: _Layout, first: int) -> NDArray:
 
 def _by_name(X: NDArray, names: list[str]) -> NDArray:
     """Join columns named as real and imaginary parts, and sort numbered ones (ch0, tx0_rx1) by channel."""
+    if (
+        names
+        and all(map(_QUADRATURE.search, names))
+        and any("q" in _QUADRATURE.findall(name) for name in names)
+    ):
+        names = [_QUADRATURE.sub(lambda m: "re" if m[0] == "i" else "im", name) for name in names]
     if names and all(map(_PART.search, names)):
+        if len(set(names)) == 2:  # a header such as I,Q,I,Q numbers its channels by their order
+            names = [f"{name} {names[:i].count(name)}" for i, name in enumerate(names)]
         parts = {(_PART.sub("", name), _PART.findall(name)[0][0]): i for i, name in enumerate(names)}
         stems = list(dict.fromkeys(stem for stem, _ in parts))
         if len(parts) != len(names) or 2 * len(stems) != len(names):

@@ -1,161 +1,123 @@
-"""The numeric variables of MATLAB files, of any version.
+"""The numeric variables and struct fields of MATLAB files up to version 7.
 
-SciPy reads version 4 and h5py version 7.3. Versions 5 to 7 are read here, because SciPy's reader sets no
-limit on what it unpacks, holds complex data twice, and can crash the process on a damaged file.
+SciPy reads them. It sets no limit on what it unpacks, so the compressed parts are measured first. It can also
+crash on a damaged file, so it runs in a child process, which hands the array back in a temporary file.
 """
 
-import math
 import struct
+import sys
+import tempfile
+import warnings
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError
-from mimoselect.files.access import check_size
+from mimoselect.files.access import MAX_DATA_BYTES, check_size
+from mimoselect.files.variables import Variables, pick
 
-Variables = dict[str, tuple[int, Callable[[], NDArray]]]  # by name: the number of entries, and a loader
-
-_CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], start=6))
-_STORED_AS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED, _COMPLEX, _LOGICAL = 14, 15, 0x800, 0x200
+_HEADER_BYTES = 128
+_COMPRESSED = 15  # the type of an element that zlib packed
 _BLOCK = 2**20
+_CHILD_MEMORY = 6 * MAX_DATA_BYTES  # SciPy holds a complex array about three times while it builds it
+_IDLE_SECONDS = 5  # after which the child ends, and gives its memory back
 
 
-def reader_for(head: bytes, suffix: str) -> Callable[[BinaryIO], AbstractContextManager[Variables]] | None:
-    """The reader for a file that starts with these 128 bytes, or None if it is no binary MATLAB file."""
-    if head.startswith(b"MATLAB 7.3"):
-        return _version_73
-    if head.startswith(b"MATLAB 5.0") or head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return _version_5
-    return _version_4 if suffix == ".mat" and 0 in head[:4] else None
+def is_matlab(head: bytes, suffix: str) -> bool:
+    """Whether a file that starts like this is a binary MATLAB file. Version 4 has no signature."""
+    return (
+        _byte_order(head) is not None or head.startswith(b"MATLAB ") or (suffix == ".mat" and 0 in head[:4])
+    )
 
 
-@contextmanager
-def _version_4(stream: BinaryIO) -> Iterator[Variables]:
+def _byte_order(head: bytes) -> str | None:
+    return {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(head[124:_HEADER_BYTES])
+
+
+def read_matlab(path: Path, stream: BinaryIO, name: str | None) -> NDArray:
+    if order := _byte_order(stream.read(_HEADER_BYTES)):
+        _check_unpacked_size(stream, order)
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "array.npy")
+        try:
+            _child().submit(_convert, path.resolve(), name, out).result()
+        except BrokenExecutor:
+            _child.cache_clear()
+            raise ValueError("SciPy's reader crashed on it") from None
+        check_size(out.stat().st_size - _HEADER_BYTES, "the array unpacks to")
+        return np.asarray(np.load(out, allow_pickle=False))
+
+
+def _check_unpacked_size(stream: BinaryIO, order: str) -> None:
+    """Unpack each variable without keeping it, which also tests its checksum."""
+    total, start, end = 0, _HEADER_BYTES, stream.seek(0, 2)
+    while start < end:
+        stream.seek(start)
+        kind, length = struct.unpack(f"{order}II", stream.read(8))
+        start += 8 + length
+        if start > end:
+            raise EOFError("it ends inside a variable")
+        inflater = zlib.decompressobj()
+        while kind == _COMPRESSED and not inflater.eof:
+            packed = inflater.unconsumed_tail or stream.read(min(_BLOCK, start - stream.tell()))
+            unpacked = inflater.decompress(packed, 16 * _BLOCK)
+            if not packed and not unpacked:
+                break
+            total += len(unpacked)
+            check_size(total, "the file unpacks to over")
+
+
+@cache
+def _child() -> Any:
+    import loky
+
+    quiet = {"OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
+    return loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_confine, env=quiet)
+
+
+def _confine() -> None:
+    """In the child: a damaged header may claim any size, and a crash is for the parent to report."""
+    import faulthandler
+
+    faulthandler.disable()
+    warnings.simplefilter("ignore")
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_AS, (_CHILD_MEMORY, _CHILD_MEMORY))
+
+
+def _convert(path: Path, name: str | None, out: Path) -> None:
     from scipy.io import loadmat, whosmat
 
-    def load(name: str, size: int) -> NDArray:
-        check_size(16 * size, "the array may unpack to")
+    with path.open("rb") as stream:
+        listed = [key for key, _, kind in whosmat(stream) if kind not in ("logical", "char", "sparse")]
+        wanted = [key for key in listed if name and name.split(".")[0] == key] or listed
         stream.seek(0)
-        return loadmat(stream, variable_names=[name])[name]
-
-    sizes = {name: math.prod(shape) for name, shape, kind in whosmat(stream) if kind == "double"}
-    yield {name: (size, partial(load, name, size)) for name, size in sizes.items()}
-
-
-@contextmanager
-def _version_73(stream: BinaryIO) -> Iterator[Variables]:
-    import h5py
-
-    def load(data: Any) -> NDArray:
-        if data.external or data.is_virtual:
-            raise InputError("the variable points into other files; save the data itself")
-        paired = data.dtype.names == ("real", "imag")
-        dtype = np.result_type(data.dtype[0], np.complex64) if paired else data.dtype
-        check_size(max(data.size, math.prod(data.chunks or ())) * dtype.itemsize, "the array unpacks to")
-        out = np.empty(data.shape, dtype)
-        data.read_direct(out.view([("real", out.real.dtype), ("imag", out.real.dtype)]) if paired else out)
-        return out.T
-
-    with h5py.File(stream, "r") as file:
-        found: Variables = {}
-        for name in file:
-            data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
-            if isinstance(data, h5py.Dataset) and "MATLAB_empty" not in data.attrs:
-                kind = np.bytes_(data.attrs.get("MATLAB_class", b"double"))
-                numeric = data.dtype.kind in "iufc" or data.dtype.names == ("real", "imag")
-                if numeric and kind.startswith((b"double", b"single", b"int", b"uint")):
-                    found[name] = (data.size, partial(load, data))
-        yield found
-
-
-@contextmanager
-def _version_5(stream: BinaryIO) -> Iterator[Variables]:
-    order = {b"IM": "<", b"MI": ">"}.get(stream.read(128)[126:])
-    if order is None:
-        raise ValueError("its header is incomplete")
+        loaded = loadmat(stream, variable_names=wanted)
     found: Variables = {}
-    start, end = 128, stream.seek(0, 2)
-    while start < end:
-        variable = _Variable(stream, order, start)
-        if variable.stop > end:
-            raise EOFError("it ends inside a variable")
-        if variable.name:
-            found[variable.name] = (math.prod(variable.shape), variable.load)
-        start = variable.stop
-    yield found
+    for key in wanted:
+        found |= {field: (array.size, array.view) for field, array in _arrays(key, loaded[key])}
+    np.save(out, pick(found, name), allow_pickle=False)
 
 
-class _Variable:
-    """One top-level element of a version 5 file, unpacked only as far as it is read."""
-
-    def __init__(self, stream: BinaryIO, order: str, start: int) -> None:
-        self.stream, self.order, self.name = stream, order, ""
-        stream.seek(start)
-        kind, length = struct.unpack(order + "II", stream.read(8))
-        self.at, self.stop = start + 8, start + 8 + length
-        self.inflater = zlib.decompressobj() if kind == _COMPRESSED else None
-        if self.inflater:
-            kind, length = struct.unpack(order + "II", self._read(8))
-        if kind != _MATRIX:
-            raise ValueError(f"element of unknown type {kind}")
-        self.flags = struct.unpack(order + "II", self._field())[0] if length else 0
-        if self.flags & 0xFF in _CLASSES and not self.flags & _LOGICAL:
-            self.shape = np.frombuffer(self._field(), order + "u4").tolist()
-            self.name = self._field().decode("latin-1")
-
-    def _some(self, most: int) -> bytes:
-        """Up to `most` further bytes, and none only at the end."""
-        while True:
-            packed = self.inflater.unconsumed_tail if self.inflater else b""
-            if not packed:
-                self.stream.seek(self.at)
-                packed = self.stream.read(min(4096 + most if self.inflater else most, self.stop - self.at))
-                self.at += len(packed)
-            data = self.inflater.decompress(packed, most) if self.inflater else packed
-            if data or not packed or (self.inflater and self.inflater.eof):
-                return data
-
-    def _read(self, count: int) -> bytes:
-        data = b""
-        while len(data) < count:
-            if not (more := self._some(count - len(data))):
-                raise EOFError("it ends inside a variable")
-            data += more
-        return data
-
-    def _tag(self) -> tuple[int, int, int]:
-        """The next field's type, length and padding. A short field packs type and length into one word."""
-        (word,) = struct.unpack(self.order + "I", self._read(4))
-        if word >> 16:
-            return word & 0xFFFF, word >> 16, -(word >> 16) % 4
-        (length,) = struct.unpack(self.order + "I", self._read(4))
-        return word, length, -length % 8
-
-    def _field(self) -> bytes:
-        _, length, padding = self._tag()
-        if length > 4096:
-            raise ValueError("a variable's header is too long")
-        return self._read(length + padding)[:length]
-
-    def load(self) -> NDArray:
-        paired, size = self.flags & _COMPLEX, math.prod(self.shape)
-        dtype = np.result_type(_CLASSES[self.flags & 0xFF], *([np.complex64] if paired else []))
-        check_size(size * dtype.itemsize, "the array unpacks to")
-        out, padding = np.empty(size, dtype), 0
-        for part in (out.real, out.imag) if paired else (out,):
-            self._read(padding)
-            kind, length, padding = self._tag()
-            stored = np.dtype(self.order + _STORED_AS[kind])
-            if length != size * stored.itemsize:
-                raise ValueError("a variable's size and shape disagree")
-            for start in range(0, size, _BLOCK):
-                block = part[start : start + _BLOCK]
-                block[:] = np.frombuffer(self._read(len(block) * stored.itemsize), stored)
-        self._some(16)  # reaching the end of a compressed variable tests its checksum
-        return out.reshape(self.shape, order="F")
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, NDArray]]:
+    """Each numeric array in a variable. Entries of a cell array or a struct array are numbered from 0."""
+    if not isinstance(value, np.ndarray) or not value.size:
+        return
+    if value.dtype.kind in "iufc":
+        yield name, value
+    elif value.dtype.names or value.dtype.hasobject:
+        for i, entry in enumerate(value.ravel(order="F")):
+            place = name if value.size == 1 else f"{name}.{i}"
+            for field in value.dtype.names or [None]:
+                yield from (
+                    _arrays(place, entry) if field is None else _arrays(f"{place}.{field}", entry[field])
+                )

@@ -1,49 +1,89 @@
-"""Measured data: one array of numbers from a NumPy, MATLAB or CSV file."""
+"""Measured data: one array of numbers from a NumPy, MATLAB, HDF5, CSV or raw file."""
 
 import math
-import os
-import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import IO
+from pathlib import Path
+from typing import IO, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError, choice
-from mimoselect.files import matlab
-from mimoselect.files.access import MAX_DATA_BYTES, FilePath, check_size, reading
+from mimoselect.checks import InputError
+from mimoselect.files.access import MAX_DATA_BYTES, FilePath, check_size, reading, split_name
 from mimoselect.files.delimited import read_delimited
+from mimoselect.files.formats import DATA_FORMATS, refuse_other_formats
+from mimoselect.files.hdf5 import HEAD_BYTES, is_hdf5, read_hdf5
+from mimoselect.files.matlab import is_matlab, read_matlab
+from mimoselect.files.variables import Variables, as_numbers, holds_numbers, pick, unpacked_type
+
+_MAPPED_FROM = 2**25  # bytes; a larger capture stays on disk, and is read a block at a time
 
 
 def read_matrix(file: FilePath) -> NDArray:
-    """Read an array from a `.npy`, `.npz`, `.mat` or CSV file. `"file.mat:name"` picks a variable.
+    """Read an array of numbers. Neither the file nor the array may exceed 1 GiB, and nothing is unpickled.
 
-    Neither the file nor the array that it unpacks to may exceed 1 GiB. Nothing is unpickled.
+    Args:
+        file: A `.npy`, `.npz`, `.mat`, HDF5 or CSV file. `"file.mat:name"` picks a variable, and
+            `"file.mat:a.b"` a struct's field or a dataset in a group.
+
+    Returns:
+        The array, with its axes as NumPy or MATLAB showed them.
     """
-    name = None
-    if not os.path.exists(file) and (named := re.fullmatch(r"(.+\.\w+):([^:/\\]+)", str(file))):
-        file, name = named[1], named[2]
+    return _read(file, mapped=False)
+
+
+def open_capture(file: FilePath, raw: bool) -> NDArray:
+    """`read_matrix` for data that may be large, or the 16-bit words of a `raw` capture."""
+    if not raw:
+        return _read(file, mapped=True)
+    with reading(file, MAX_DATA_BYTES) as path:
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+        if head.startswith((b"\x93NUMPY", b"MATLAB ")) or is_hdf5(head):
+            return _read(file, mapped=True)
+        size = path.stat().st_size
+        if not size or size % 2:
+            raise InputError(f"{size} bytes are no whole number of 16-bit words; copy the capture again")
+        return np.memmap(path, "<i2", "r") if size >= _MAPPED_FROM else np.fromfile(path, "<i2")
+
+
+def _read(file: FilePath, mapped: bool) -> NDArray:
+    file, name = split_name(file)
     with reading(file, MAX_DATA_BYTES) as path, path.open("rb") as stream:
-        head = stream.read(128)
+        head, suffix = stream.read(HEAD_BYTES), path.suffix.lower()
         stream.seek(0)
-        suffix = path.suffix.lower()
-        if suffix == ".npz" and head.startswith(b"PK"):
+        if head.startswith(b"PK") and (suffix == ".npz" or b".npy" in head[:256]):
             with _decoding(".npz"), zipfile.ZipFile(stream) as archive:
-                return _pick(_members(archive), name)
-        if variables := matlab.reader_for(head, suffix):
-            with _decoding(".mat"), variables(stream) as found:
-                return _pick(found, name)
-        if name is not None:
-            raise InputError(
-                f"only a whole .npz or .mat file has named variables; remove ':{name}' or save it again"
-            )
-        if suffix in (".npy", ".npz") or head.startswith(b"\x93NUMPY"):
-            with _decoding(suffix):
-                return _read_npy(stream, path.stat().st_size)
-        return read_delimited(path)
+                return pick(_members(archive), name)
+        if is_hdf5(head):
+            with _decoding("HDF5"):
+                return read_hdf5(stream, name, from_matlab=head.startswith(b"MATLAB"))
+        refuse_other_formats(head, DATA_FORMATS)
+        if is_matlab(head, suffix):
+            with _decoding(".mat"):
+                return read_matlab(path, stream, name)
+        return _read_unnamed(path, stream, head, name, mapped)
+
+
+def _read_unnamed(path: Path, stream: BinaryIO, head: bytes, name: str | None, mapped: bool) -> NDArray:
+    suffix = path.suffix.lower()
+    if name is not None:
+        raise InputError(
+            f"only a whole .npz, .mat or HDF5 file has named variables; remove ':{name}' or save it again"
+        )
+    if suffix in (".npy", ".npz") or head.startswith(b"\x93NUMPY"):
+        with _decoding(suffix):
+            return _read_npy(stream, path.stat().st_size, path if mapped else None)
+    if suffix in (".bin", ".raw"):
+        raise InputError(
+            "raw words do not say how they are laid out; for a DCA1000 capture, set measured.format to "
+            "'dca1000-2lane' or 'dca1000-4lane', and measured.samples. The formats that can be read are "
+            f"{DATA_FORMATS}"
+        )
+    return read_delimited(path)
 
 
 @contextmanager
@@ -51,45 +91,30 @@ def _decoding(kind: str) -> Iterator[None]:
     """A damaged file makes the libraries raise nearly any exception."""
     try:
         yield
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(str(error)) from None
     except Exception as error:
         raise InputError(
             f"truncated or damaged {kind} file ({str(error)[:80]}); save or copy it again"
         ) from None
 
 
-def _pick(variables: matlab.Variables, name: str | None) -> NDArray:
-    """Load the variable that is named, or else the only one that is not a scalar."""
-    if not variables:
-        raise InputError(
-            "the file holds no numeric array; save the data as a full matrix, outside any struct"
-        )
-    if name is None:
-        arrays = [key for key, (size, _) in variables.items() if size > 1] or list(variables)
-        if len(arrays) > 1:
-            raise InputError(
-                f"the file holds several arrays, {arrays}; pick one by adding ':{arrays[0]}' to its name"
-            )
-        name = arrays[0]
-    return variables[choice(name, "numeric variable", variables)][1]()
-
-
-def _members(archive: zipfile.ZipFile) -> matlab.Variables:
+def _members(archive: zipfile.ZipFile) -> Variables:
     def load(member: zipfile.ZipInfo) -> NDArray:
         with archive.open(member) as stream:
             return _read_npy(stream, member.file_size)
 
-    found: matlab.Variables = {}
+    found: Variables = {}
     for member in archive.infolist():
         if member.filename.endswith(".npy"):
             with archive.open(member) as stream:
-                found[member.filename.removesuffix(".npy")] = (_npy_header(stream)[0], partial(load, member))
+                name = member.filename.removesuffix(".npy").replace("/", ".")
+                found[name] = (math.prod(npy_header(stream)[0]), partial(load, member))
     return found
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[int, np.dtype]:
-    """The number of entries, and their type."""
+def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """An array's shape, whether it is in Fortran order, and its type."""
     head = stream.read(12)
     if head.startswith(b"\x80"):
         raise InputError("this is a pickle, which is never loaded; save the array with numpy.save")
@@ -97,20 +122,19 @@ def _npy_header(stream: IO[bytes]) -> tuple[int, np.dtype]:
         check_size(int.from_bytes(head[8:], "little"), "its header is", 2**20)
     stream.seek(0)
     old = np.lib.format.read_magic(stream) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        stream
-    )
-    return math.prod(shape), dtype
+    return (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
 
 
-def _read_npy(stream: IO[bytes], length: int) -> NDArray:
-    size, dtype = _npy_header(stream)
+def _read_npy(stream: IO[bytes], length: int, mappable: Path | None = None) -> NDArray:
+    shape, _, dtype = npy_header(stream)
     if dtype.hasobject:
         raise InputError("the array is pickled, and is never loaded; save it with a numeric dtype")
-    if dtype.kind not in "iufc":
+    if not holds_numbers(dtype):
         raise InputError(f"the array holds {dtype}, not numbers; save it with a real or complex dtype")
-    check_size(size * dtype.itemsize, "the array unpacks to")
-    if stream.tell() + size * dtype.itemsize > length:
+    check_size(math.prod(shape) * unpacked_type(dtype).itemsize, "the array unpacks to")
+    if stream.tell() + math.prod(shape) * dtype.itemsize > length:
         raise InputError("the file is truncated: it ends before its array does; save or copy it again")
+    if mappable and length >= _MAPPED_FROM:
+        return as_numbers(np.load(mappable, mmap_mode="r", allow_pickle=False))
     stream.seek(0)
-    return np.lib.format.read_array(stream, allow_pickle=False)
+    return as_numbers(np.lib.format.read_array(stream, allow_pickle=False))

@@ -1,14 +1,18 @@
 """Tables of antenna positions."""
 
 import re
+import warnings
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError
+from mimoselect.checks import InputError, InputWarning
 from mimoselect.files import tables
-from mimoselect.files.access import MAX_TEXT_BYTES, FilePath, read_text, reading
+from mimoselect.files.access import MAX_TEXT_BYTES, FilePath, read_text, reading, split_name
+from mimoselect.files.formats import TABLE_FORMATS, refuse_other_formats
 from mimoselect.files.tables import Row
+from mimoselect.files.workbooks import is_workbook, sheet_lines
 from mimoselect.model.geometry import MAX_CHANNELS
 
 _UNITS = {
@@ -27,13 +31,18 @@ _COLUMN = re.compile(
 
 
 def read_positions(file: FilePath, *, unit: str | None = None) -> NDArray:
-    """Read antenna positions (antennas, 3) from a CSV file with the columns `x[,y[,z]]`, one antenna a row.
+    """Read antenna positions from a table with the columns `x[,y[,z]]`, one antenna a row.
 
-    The numbers are returned as written. Give `unit` to have any unit named in the header checked against it.
+    Args:
+        file: A CSV file or an Excel workbook. `"file.xlsx:name"` picks a sheet.
+        unit: If given, any unit that the header names is checked against it.
+
+    Returns:
+        (antennas, 3), with the numbers as written.
     """
+    file, sheet = split_name(file)
     with reading(file, MAX_TEXT_BYTES) as path:
-        lines = read_text(path).split("\n")
-        delimiter = tables.delimiter_of(lines[: tables.SAMPLE])
+        lines, delimiter = _lines(path, sheet)
         rows = list(tables.split(lines, delimiter))
         names, first = _header(rows, delimiter, unit)
         if delimiter == ",":
@@ -41,7 +50,7 @@ def read_positions(file: FilePath, *, unit: str | None = None) -> NDArray:
         rows = tables.data_rows(lines, delimiter, first)
         if len(rows) > MAX_CHANNELS:
             raise InputError(f"{len(rows)} antennas are too many; the limit is {MAX_CHANNELS} channels")
-        columns = _named_columns(names, rows, delimiter) if names else _plain_columns(rows)
+        columns = _named_columns(names, rows, delimiter) if names else _plain_columns(rows, path)
         _check_labels(rows)
         positions = np.zeros((len(rows), 3))
         for point, row in zip(positions, rows, strict=True):
@@ -53,6 +62,17 @@ def read_positions(file: FilePath, *, unit: str | None = None) -> NDArray:
                     )
                 point["xyz".index(axis)] = value.real
         return positions
+
+
+def _lines(path: Path, sheet: str | None) -> tuple[list[str], str]:
+    """The table's lines, and their delimiter."""
+    if is_workbook(path):
+        return sheet_lines(path, sheet), "\t"
+    refuse_other_formats(path.read_bytes()[:64], TABLE_FORMATS)
+    if sheet is not None:
+        raise InputError(f"only a workbook has sheets; remove ':{sheet}'")
+    lines = read_text(path).split("\n")
+    return lines, tables.delimiter_of(lines[: tables.SAMPLE])
 
 
 def _header(rows: list[Row], delimiter: str, unit: str | None) -> tuple[list[str], int]:
@@ -110,13 +130,25 @@ def _named_columns(names: list[str], rows: list[Row], delimiter: str) -> dict[st
     return columns
 
 
-def _plain_columns(rows: list[Row]) -> dict[str, int]:
+def _plain_columns(rows: list[Row], path: Path) -> dict[str, int]:
     columns = tables.numeric_columns(rows)
     if len(columns) > 3:
         raise InputError(
             f"there are {len(columns)} columns of numbers and no header; put one antenna in each row, "
             "under a header that names x, y and z"
         )
+    firsts = [row.cells[columns[0]] if columns and columns[0] < len(row.cells) else "" for row in rows]
+    if (
+        len(columns) > 1
+        and len(rows) > 2
+        and firsts in ([str(i + start) for i in range(len(rows))] for start in (0, 1))
+    ):
+        message = (
+            f"{path}: the first column counts {', '.join(firsts[:3])}, ... and is read as x, although it "
+            "may only "
+            "number the rows; add a header, such as index,x,y or x,y"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     return dict(zip("xyz", columns, strict=False))
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, choice, shown
 from mimoselect.files.access import FilePath, check_size, reading, writing
+from mimoselect.files.matrices import npy_header
 from mimoselect.results.front import Tradeoff
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import Impossible, Result, Results
@@ -84,10 +85,7 @@ def _proofs(archive: zipfile.ZipFile) -> dict[Strategy, Proof]:
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray:
     """One array of numbers. Its header's word on its size counts only if the data are there."""
     with archive.open(f"{name}.npy") as stream:
-        older = np.lib.format.read_magic(stream) == (1, 0)
-        shape, fortran, dtype = (
-            np.lib.format.read_array_header_1_0 if older else np.lib.format.read_array_header_2_0
-        )(stream)
+        shape, fortran, dtype = npy_header(stream)
         if dtype.kind not in "iufc" or max(shape, default=0) > _MAX_BYTES:
             raise ValueError(f"{name} is not an array of numbers")
         return np.frombuffer(stream.read(), dtype).reshape(shape, order="F" if fortran else "C")

@@ -10,24 +10,50 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, choice, items, located, shown
 from mimoselect.files.access import MAX_TEXT_BYTES, FilePath, read_text, reading
+from mimoselect.files.digests import SUFFIX, load_digest, save_digest
 from mimoselect.files.examples import EXAMPLES
-from mimoselect.files.matrices import read_matrix
+from mimoselect.files.matrices import open_capture, read_matrix
 from mimoselect.files.positions import read_positions
 from mimoselect.model.across import CAPTURE_KEYS, Across
+from mimoselect.model.captures.digest import Digest
 from mimoselect.model.keys import settings
+from mimoselect.model.measured import Measured
 from mimoselect.model.scenario import TABLES, Scenario
 from mimoselect.strategies import STRATEGIES
 from mimoselect.tasks.task import check_counts
 
+_FILE_KEYS = {"array": ("tx", "rx", "calibration"), "measured": ("covariance", "snapshots", "steering")}
+
 
 def load_scenario(source: FilePath) -> Scenario:
-    """Read a TOML scenario file, or a built-in scenario such as `"paper-5x5"`.
+    """Read a scenario.
 
-    Paths inside the file are relative to it.
+    Args:
+        source: A TOML file, or the name of a built-in scenario. Paths inside the file are relative to it.
+
+    Returns:
+        The scenario, with every file that it names read and checked.
+
+    Example:
+        >>> ms.load_scenario("paper-5x5").target.angle
+        18.0
     """
+    scenario = read_scenario(source)
+    with located(
+        source
+    ):  # these find a singular covariance, or a bad value in [across], while the file can be named
+        assert scenario.scenes
+        if scenario.measured:
+            scenario.problem()
+    return scenario
+
+
+def read_scenario(source: FilePath) -> Scenario:
+    """`load_scenario` for a capture that may be too faulty to select from."""
     if not Path(source).is_file() and not Path(source).suffix and Path(source).name == str(source):
         with located(f"{source}: no such file"):
             source = EXAMPLES[choice(str(source), "built-in scenario", EXAMPLES)]
@@ -35,9 +61,6 @@ def load_scenario(source: FilePath) -> Scenario:
         scenario = _scenario(_parse(read_text(path)), path.parent)
         for strategy in scenario.select:
             check_counts(scenario.array, strategy)
-        if scenario.measured:
-            scenario.problem()  # finds a singular covariance while the message can still name the file
-        assert scenario.scenes  # and likewise a value in [across] that is out of range
     return scenario
 
 
@@ -77,7 +100,7 @@ def _scenario(document: dict[str, Any], folder: Path) -> Scenario:
         if name == "jammer":
             parts[name] = _jammers(document.get(name, []))
         elif name == "across" and name in document:
-            parts[name] = across_of(_table(document[name], name), folder)
+            parts[name] = across_of(_table(document[name], name), folder, parts.get("measured"))
         elif name in document:
             parts[name] = kind(**_with_files(name, _checked(document[name], name, kind), folder))
     counts = _table(document.get("select", {}), "select")
@@ -88,7 +111,7 @@ def _scenario(document: dict[str, Any], folder: Path) -> Scenario:
     return Scenario(**parts, select=tuple(select))
 
 
-def across_of(table: dict[str, Any], folder: Path) -> Across:
+def across_of(table: dict[str, Any], folder: Path, measured: Measured | None) -> Across:
     """The table [across], whose keys may be quoted or not, with each capture's name replaced by
     its numbers.
     """
@@ -97,7 +120,10 @@ def across_of(table: dict[str, Any], folder: Path) -> Across:
         if key in vary:
             names = [vary[key]] if isinstance(vary[key], str) else items(vary[key], f"across.{key}")
             with located(f"across.{key}"):
-                vary[key] = {str(name): read_matrix(folder / str(name).replace("\\", "/")) for name in names}
+                vary[key] = {
+                    str(name): _data(folder, str(name), key, raw=bool(measured and measured.format))
+                    for name in names
+                }
     return Across(vary, table.get("objective", Across.objective))
 
 
@@ -130,7 +156,7 @@ def _checked(value: Any, name: str, kind: type) -> dict[str, Any]:
     table = _table(value, name)
     with located(f"[{name}]"):
         for key in table:
-            choice(key, "key", [field.name for field in fields(kind)])
+            choice(key, "key", [field.name for field in fields(kind) if not field.metadata])
     for field in fields(kind):
         if field.default is MISSING and field.name not in table:
             raise InputError(f"{name}.{field.name} is missing; add it under [{name}]")
@@ -140,19 +166,27 @@ def _checked(value: Any, name: str, kind: type) -> dict[str, Any]:
 def _with_files(name: str, table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The table with each file name replaced by the file's numbers."""
     table = dict(table)
-    for key in {"array": ("tx", "rx"), "measured": ("covariance", "snapshots", "steering")}.get(name, ()):
+    for key in _FILE_KEYS.get(name, ()):
         if isinstance(table.get(key), str):
-            file = folder / table[key].replace("\\", "/")
             with located(f"{name}.{key}"):
-                if name == "measured":
-                    table[key] = read_matrix(file)
-                elif table[key].isdigit() and not file.exists():
+                if key not in ("tx", "rx"):
+                    table[key] = _data(folder, table[key], f"{name}.{key}", raw="format" in table)
+                elif table[key].isdigit() and not (folder / table[key]).exists():
                     raise InputError(
                         f"a count must be a number, not the text {table[key]!r}; remove the quotes"
                     )
                 else:
-                    table[key] = read_positions(file, unit=table.get("unit", "wavelength"))
+                    table[key] = read_positions(
+                        folder / table[key].replace("\\", "/"), unit=table.get("unit", "wavelength")
+                    )
     return table
+
+
+def _data(folder: Path, name: str, key: str, raw: bool) -> NDArray | Digest:
+    file = folder / name.replace("\\", "/")
+    if key in ("measured.snapshots", "measured.covariance"):
+        return load_digest(file) or open_capture(file, raw and key == "measured.snapshots")
+    return read_matrix(file)
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> Path:
@@ -161,9 +195,14 @@ def write_scenario(scenario: Scenario, folder: Path) -> Path:
     count = itertools.count()
 
     def written(value: Any) -> str:
-        if not isinstance(value, np.ndarray):
+        if scenario.measured and value is scenario.measured.covariance:
+            value = scenario.measured.digest
+        if isinstance(value, Digest):
+            save_digest(value, folder / (name := f"{next(count)}{SUFFIX}"))
+        elif isinstance(value, np.ndarray) or value is scenario.array.calibration:
+            np.save(folder / (name := f"{next(count)}.npy"), value)
+        else:
             return json.dumps(value)
-        np.save(folder / (name := f"{next(count)}.npy"), value)
         return json.dumps(name)
 
     for key, value in settings(scenario):

@@ -8,8 +8,6 @@ import codecs
 import csv
 import io
 import math
-import os
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
@@ -169,21 +167,25 @@ def journal(
 
 
 def _lock(stream: BinaryIO) -> None:
-    if sys.platform != "win32":
-        try:
-            os.lockf(stream.fileno(), os.F_TLOCK, 0)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                "another sweep is writing this file; wait for it, or choose another name"
-            ) from None
-        except OSError:  # a network drive may offer no locks
-            return
+    """The lock goes with the process, so a sweep that was killed leaves none behind."""
+    import portalocker
+
+    try:
+        portalocker.lock(stream, portalocker.LOCK_EX | portalocker.LOCK_NB)
+    except portalocker.AlreadyLocked:
+        raise InputError("another sweep is writing this file; wait for it, or choose another name") from None
+    except (portalocker.LockException, OSError):  # a network drive may offer no locks
+        return
 
 
 def read_sweep(file: FilePath) -> NDArray:
-    """A sweep's CSV file as a NumPy structured array, with one field a column. Empty numbers are NaN.
+    """Read a sweep's CSV file. A sweep that is still running, or was killed, gives its finished rows.
 
-    A sweep that is still running, or was killed, gives its finished rows.
+    Args:
+        file: What `sweep` wrote, even after a spreadsheet has saved it again.
+
+    Returns:
+        A NumPy structured array, with one field a column. Empty numbers are NaN.
     """
     with reading(file, MAX_DATA_BYTES) as path, open_text(path) as text:
         lines = list(text)

@@ -15,6 +15,9 @@ _SPACED = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.-])")  # MATLAB displays 1 +
 _IMAGINARY = re.compile(r"\*?[ijIJ](?=\)?$)")
 _NEARLY_A_NUMBER = re.compile(r"[(+-]*[.,]?\d[\d.,eEij+()-]*\s?[a-zA-Z]{0,2}|#[A-Z/0]+[!?]?")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
+_COMMA_COMPLEX = re.compile(
+    rf"\(?({_COMMA_NUMBER.pattern}) ?([+-] ?{_COMMA_NUMBER.pattern}\*?[ijIJ]|[ijIJ])?\)?"
+)
 
 
 class Row(NamedTuple):
@@ -102,6 +105,10 @@ def resolve_commas(lines: list[str], first: int, named: int) -> str:
     """
     rows = data_rows(lines, ",", first)
     widths = {len(row.cells) for row in rows}
+    whole = [",".join(row.cells) for row in rows]
+    broken = any(number(cell) is None for row in rows for cell in row.cells)
+    if named < 2 and (broken or named or len(widths) > 1) and all(map(_COMMA_COMPLEX.fullmatch, whole)):
+        return ";"  # one complex number a line, such as 1,5+2,5i
     if named > 1 or 2 not in widths or not all(_COMMA_NUMBER.fullmatch(",".join(row.cells)) for row in rows):
         return ","
     if named == 1 or 1 in widths:

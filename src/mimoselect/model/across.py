@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mimoselect.checks import InputError, choice, located, shown, store
 from mimoselect.model import keys
+from mimoselect.model.captures.digest import Digest
+from mimoselect.model.measured import reduced
 from mimoselect.model.sources import Target
 from mimoselect.model.values import distinct_numbers
 
@@ -113,6 +115,19 @@ def check(across: Across, scenario: "Scenario") -> None:
     scenario.check_effect(across.vary)
     if scenario.target.sector:
         across.check_count(MAX_SCENES_WITH_A_SECTOR)
+
+
+def with_digests(across: Across, scenario: "Scenario") -> Across:
+    """`across` with each capture reduced, so that a scenario stays small and reads it only once."""
+    vary = dict(across.vary)
+    for key in set(vary) & {"measured.snapshots", "measured.covariance"}:
+        vary[key] = dict(vary[key])
+        for label, capture in vary[key].items():
+            if scenario.measured and not isinstance(capture, Digest):
+                given: dict[str, Any] = {"snapshots": None, "covariance": None, keys.split(key)[1]: capture}
+                with located(f"across.{key}: {label}"):
+                    vary[key][label] = reduced(replace(scenario.measured, **given), scenario.array).digest
+    return across if vary.keys().isdisjoint(CAPTURE_KEYS) else replace(across, vary=vary)
 
 
 def expand(across: Across, base: "Scenario") -> tuple[list["Scenario"], list[Scene]]:

@@ -1,21 +1,48 @@
-"""Antenna layouts of Texas Instruments boards, from TI's antenna tables.
+"""Antenna layouts of Texas Instruments boards, from the tables in TI's software.
 
-Each is (transmitters, receivers) in channel order, as (azimuth, elevation) in half-wavelengths. Elevation
-counts downward. The AOP and ODS boards invert the sign of two receivers; calibration removes that, and it
-leaves a modelled SINR unchanged.
+Positions are (azimuth, elevation) in half-wavelengths, in channel order. They are signed so that a capture,
+as recorded, shows a source at the angles that TI's own estimator gives it. On the single-chip boards that
+makes y count downward on the board itself. The AOP and ODS boards invert the sign of two receivers;
+calibration removes that, and it leaves a modelled SINR unchanged.
 """
 
-Elements = list[tuple[int, int]]
+from typing import NamedTuple
 
-_ISK = ([(0, 1), (2, 0), (4, 1)], [(0, 0), (1, 0), (2, 0), (3, 0)])
+LIGHT = 0.299792458  # metres per nanosecond
 
-BOARDS: dict[str, tuple[Elements, Elements]] = {
-    "AWR1843BOOST": _ISK,
-    "IWR6843ISK": _ISK,
-    "IWR6843AOP": ([(0, 0), (2, 2), (0, 2)], [(1, 1), (1, 0), (0, 1), (0, 0)]),
-    "IWR6843ISK-ODS": ([(0, 0), (2, 0), (2, 2)], [(0, 0), (0, 1), (1, 1), (1, 0)]),
-    "MMWCAS-RF-EVM": (
-        [(11, -6), (10, -4), (9, -1)] + [(x, 0) for x in range(32, -1, -4)],
+
+class Board(NamedTuple):
+    """`design_ghz` is the carrier at which the spacing is half a wavelength, where TI's software
+    states it.
+    """
+
+    tx: list[tuple[int, int]]
+    rx: list[tuple[int, int]]
+    design_ghz: float | None = None
+
+
+def _half_wavelength_at(spacing_mm: float) -> float:
+    return LIGHT / (2e-3 * spacing_mm)
+
+
+_ROW = [(0, 0), (1, 0), (2, 0), (3, 0)]
+_TWO_TX, _THREE_TX = [(0, 0), (4, 0)], [(0, 1), (2, 0), (4, 1)]
+
+BOARDS: dict[str, Board] = {
+    "AWR1642BOOST": Board(_TWO_TX, _ROW),
+    "IWR1642BOOST": Board(_TWO_TX, _ROW),
+    "AWR1843BOOST": Board(_THREE_TX, _ROW),
+    "IWR1843BOOST": Board(_THREE_TX, _ROW),
+    "AWR1843AOP": Board([(0, 0), (0, 1), (0, 2)], _ROW[::-1]),
+    "AWR6843ISK": Board(_THREE_TX, _ROW, _half_wavelength_at(2.5)),
+    "IWR6843ISK": Board(_THREE_TX, _ROW, _half_wavelength_at(2.5)),
+    "IWR6843AOP": Board([(0, 0), (2, 2), (0, 2)], [(1, 1), (1, 0), (0, 1), (0, 0)], _half_wavelength_at(2.5)),
+    "IWR6843ISK-ODS": Board(
+        [(0, 0), (2, 0), (2, 2)], [(0, 0), (0, 1), (1, 1), (1, 0)], _half_wavelength_at(2.426)
+    ),
+    "MMWCAS-RF-EVM": Board(
+        [(11, 6), (10, 4), (9, 1)] + [(x, 0) for x in range(32, -1, -4)],
         [(first + step, 0) for first in (11, 50, 46, 0) for step in range(4)],
+        76.8,
     ),
 }

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mimoselect.checks import InputError, InputWarning, choice, integer, items, number, shown, store
-from mimoselect.model.boards import BOARDS
+from mimoselect.checks import InputError, InputWarning, choice, degrees, integer, items, number, shown, store
+from mimoselect.model.boards import BOARDS, LIGHT
 
 MAX_CHANNELS = 4096
 UNITS = ("wavelength", "half-wavelength", "m", "mm")
 _FAR = 1e9  # no coordinate or spacing is larger, in any unit
-_LIGHT = 0.299792458  # metres per nanosecond
+_SILENT = 1e-6  # a calibration under this share of the typical one is a dead channel's
 
 
 def steering(positions: NDArray, angle: ArrayLike, elevation: ArrayLike = 0.0) -> NDArray:
@@ -33,9 +33,25 @@ def steering(positions: NDArray, angle: ArrayLike, elevation: ArrayLike = 0.0) -
 class Array:
     """The transmit and receive antennas.
 
-    `tx` and `rx` are each a count, for a uniform line, or positions `x`, `[x, y]` or `[x, y, z]`: `x` across,
-    `y` up, `z` along broadside. `board` names a built-in layout instead. Positions and spacings are in
-    `unit`. `exclude_tx` and `exclude_rx` list failed antennas, counted from 0.
+    Args:
+        tx: A count, for a uniform line, or positions `x`, `[x, y]` or `[x, y, z]`: `x` across, `y` up, `z`
+            along broadside.
+        rx: The same for the receivers.
+        tx_spacing: For a count. The default is N times `rx_spacing`.
+        rx_spacing: For a count. The default is half a wavelength.
+        unit: Of positions and spacings: `wavelength`, `half-wavelength`, `m` or `mm`.
+        frequency_ghz: The carrier. `m` and `mm` need it, and it scales a `board` from its design frequency.
+        board: The name of a built-in layout, instead of `tx` and `rx`.
+        exclude_tx: Failed transmitters, counted from 0.
+        exclude_rx: Failed receivers.
+        calibration: Each channel's response to one reflector, M × N or MN in channel order. Divided by the
+            ideal response and scaled to a mean power of 1, it multiplies every modelled vector.
+        calibration_angle: Where that reflector stood, in degrees.
+
+    Example:
+        >>> array = ms.Array(board="IWR6843ISK", frequency_ghz=62)
+        >>> array.M, array.N, array.steering(20).shape
+        (3, 4, (12,))
     """
 
     tx: Any = None
@@ -47,6 +63,8 @@ class Array:
     board: str | None = None
     exclude_tx: tuple[int, ...] = ()
     exclude_rx: tuple[int, ...] = ()
+    calibration: Any = None
+    calibration_angle: float = 0.0
 
     def __post_init__(self) -> None:
         self._check_units()
@@ -64,14 +82,50 @@ class Array:
             )
         for side, count in (("tx", self.M), ("rx", self.N)):
             self._check_side(side, count)
+        store(self, calibration_angle=degrees(self.calibration_angle, "array.calibration_angle"))
+        if self.calibration is not None:
+            self._check_calibration()
+        elif self.calibration_angle:
+            raise InputError("array.calibration_angle needs array.calibration; add it, or remove the angle")
+
+    def _check_calibration(self) -> None:
+        M, N = self.M, self.N
+        try:
+            given = np.squeeze(np.array(self.calibration, complex))
+        except (ValueError, TypeError):
+            raise InputError(
+                "array.calibration must be an array of numbers; read_matrix reads a file"
+            ) from None
+        if given.shape == (N, M) != (M, N):
+            given = given.T
+        if given.size != M * N or (given.ndim > 1 and given.shape != (M, N)) or not (abs(given) < 1e60).all():
+            raise InputError(
+                f"array.calibration has shape {given.shape}; give {M} × {N} finite responses, one row a "
+                "transmitter"
+            )
+        sizes = abs(given.ravel()[self.working_channels])
+        if sizes.min() <= _SILENT * np.median(sizes):
+            tx, rx = divmod(int(self.working_channels[sizes.argmin()]), N)
+            raise InputError(
+                f"array.calibration is zero from transmitter {tx} to receiver {rx}; measure it again, or set "
+                "array.exclude_tx or array.exclude_rx"
+            )
+        store(self, calibration=tuple(given.ravel().tolist()))  # which keeps an array hashable
 
     def _check_units(self) -> None:
         choice(self.unit, "array.unit", UNITS)
         if self.frequency_ghz is not None:
             store(self, frequency_ghz=number(self.frequency_ghz, "array.frequency_ghz", 1e-6, 1e4))
-            if self.unit not in ("m", "mm") and self.board is None:
-                message = f"array.frequency_ghz has no effect, because array.unit is {self.unit!r}"
-                warnings.warn(message, InputWarning, stacklevel=4)
+            board = BOARDS.get(str(self.board).upper())
+            if self.unit not in ("m", "mm") and not (board and board.design_ghz):
+                cause = (
+                    f"TI states no design frequency for {self.board}"
+                    if board
+                    else f"array.unit is {self.unit!r}"
+                )
+                warnings.warn(
+                    f"array.frequency_ghz has no effect, because {cause}", InputWarning, stacklevel=4
+                )
         elif self.unit in ("m", "mm"):
             raise InputError(f"array.unit = {self.unit!r} needs the carrier; add array.frequency_ghz")
 
@@ -102,7 +156,7 @@ class Array:
 
     @property
     def wavelengths_per_unit(self) -> float:
-        per_metre = (self.frequency_ghz or 0) / _LIGHT
+        per_metre = (self.frequency_ghz or 0) / LIGHT
         return {"wavelength": 1, "half-wavelength": 0.5, "m": per_metre, "mm": per_metre / 1000}[self.unit]
 
     @cached_property
@@ -119,7 +173,11 @@ class Array:
     def positions(self) -> tuple[NDArray, NDArray]:
         """Transmitter (M, 3) and receiver (N, 3) positions in wavelengths."""
         if self.board:
-            tx, rx = (np.array([(x / 2, -y / 2, 0) for x, y in side]) for side in BOARDS[self.board])
+            board = BOARDS[self.board]
+            step = 0.5 * (
+                self.frequency_ghz / board.design_ghz if self.frequency_ghz and board.design_ghz else 1
+            )
+            tx, rx = (step * np.array([(x, y, 0.0) for x, y in side]) for side in (board.tx, board.rx))
             return tx, rx
         scale = self.wavelengths_per_unit
         d_r = self.rx_spacing or 0.5 / scale
@@ -141,12 +199,33 @@ class Array:
         tx, rx = self.working
         return (tx[:, None] * self.N + rx).ravel()
 
+    @cached_property
+    def gains(self) -> NDArray:
+        """(MN,): what calibration multiplies each channel by. Without it, they are all 1."""
+        if self.calibration is None:
+            return np.ones(self.M * self.N)
+        gains = np.array(self.calibration) / self._ideal(self.calibration_angle, None, 0)
+        return np.asarray(gains / np.sqrt(np.mean(abs(gains[self.working_channels]) ** 2)))
+
     def steering(self, angle: ArrayLike, departure: ArrayLike | None = None, elevation: float = 0) -> NDArray:
-        """The virtual steering vector a_t(departure) ⊗ a_r(angle): (MN,), or a column for each angle."""
+        """The virtual steering vector a_t(departure) ⊗ a_r(angle), times the `gains`.
+
+        Args:
+            angle: Degrees from broadside, or an array of them.
+            departure: The angle at the transmitters, if that is another.
+            elevation: Degrees above the horizontal.
+
+        Returns:
+            (MN,), or a column for each angle.
+        """
+        a = self._ideal(angle, departure, elevation)
+        return a if self.calibration is None else (self.gains * a.T).T
+
+    def _ideal(self, angle: ArrayLike, departure: ArrayLike | None, elevation: float) -> NDArray:
         tx, rx = self.positions
         a_t = steering(tx, angle if departure is None else departure, elevation)
         a_r = steering(rx, angle, elevation)
-        return (a_t[:, None] * a_r[None, :]).reshape(self.M * self.N, *a_r.shape[1:])
+        return np.asarray((a_t[:, None] * a_r[None, :]).reshape(self.M * self.N, *a_r.shape[1:]))
 
 
 def _count(side: Any) -> int:

@@ -7,6 +7,8 @@ from typing import Any
 
 from mimoselect.checks import InputError, choice, located
 
+INTERNAL = {"internal": True}  # the metadata of a field that is no key of the scenario file
+
 
 def split(key: str) -> tuple[str, ...]:
     """The steps of `jammer.0.angle`, which may also be typed `jammer[0].angle`."""
@@ -16,7 +18,7 @@ def split(key: str) -> tuple[str, ...]:
 def children(node: Any) -> dict[str, Any]:
     """What lies one step below `node`: fields by name, strategies by name, other entries by index."""
     if is_dataclass(node):
-        return {field.name: getattr(node, field.name) for field in fields(node)}
+        return {field.name: getattr(node, field.name) for field in fields(node) if not field.metadata}
     if isinstance(node, tuple):
         return {getattr(entry, "name", str(i)): entry for i, entry in enumerate(node)}
     return {}

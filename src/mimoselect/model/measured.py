@@ -1,26 +1,54 @@
 """Interference that was measured rather than modelled."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError, InputWarning, choice, decibels, number, shown, store
+from mimoselect.checks import InputError, InputWarning, choice, decibels, integer, items, number, shown, store
+from mimoselect.model.captures import digest as digests
+from mimoselect.model.captures.cube import FORMATS, Reading, checked_axes
+from mimoselect.model.captures.digest import HUGE, Digest, finite
+from mimoselect.model.captures.estimator import SINGULAR, Estimate, estimate
+from mimoselect.model.geometry import Array
+from mimoselect.model.keys import INTERNAL
 
-_SINGULAR = 1e-13  # an eigenvalue under this share of the largest is rounding error
-_ASYMMETRY = 1e-4  # allowed in R − Rᴴ, relative to R: a file may keep only five digits
-_HUGE = 1e60  # larger entries would overflow once squared and summed
+_INDEFINITE = 1e-4  # a negative eigenvalue up to this share of the largest may come from a file's rounding
+_FOR_SNAPSHOTS = ("axes", "range_bins", "signed_bits", "format", "samples")
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A `covariance` (MN × MN), or `snapshots` (L × MN or its transpose) that give R = Σ x xᴴ / L.
+    """Interference from a capture. A scenario keeps a digest of it, and lets the snapshots go.
 
-    R is divided by `noise_power`, by default its smallest eigenvalue, and then `loading_db` of diagonal
-    loading is added. `steering` is a calibrated target vector, used as it is. `snapshots_in` ("rows" or
-    "columns") is needed only when L = MN. A scenario keeps the covariance and lets the snapshots go.
+    Args:
+        covariance: MN × MN. Give either this or `snapshots`.
+        snapshots: L × MN or its transpose, a cube with `axes`, or the 16-bit words of a raw `format`.
+        noise_power: What the covariance is divided by. The default is the smallest eigenvalue on the working
+            channels or, with `estimator="auto"`, the estimated noise floor.
+        loading_db: Diagonal loading, relative to the noise.
+        steering: A calibrated target vector in channel order, used as it is.
+        snapshots_in: `rows` or `columns`. It is needed only when L = MN.
+        axes: A name for each axis. `tx`, `rx` and `channel` are antennas. `sample` is fast time, which gets a
+            Hann window and an FFT, and `range` has had that. Any other name adds snapshots.
+        range_bins: Those to use, as a list or a text such as `"4:55,65:100"`.
+        signed_bits: The length of words that were stored unsigned.
+        conjugate: Whether the receiver's phase runs the other way from the model's.
+        tx_order: The transmitters in the order stored. Any that are left out are excluded.
+        rx_order: The same for receivers.
+        format: `dca1000-2lane` or `dca1000-4lane`.
+        samples: With `format`, the complex samples in one chirp.
+        estimator: `sample` for R = Σ x xᴴ / L, or `auto` to regularise it as held-out snapshots advise.
+
+    Example:
+        >>> model = ms.load_scenario("paper-5x5")
+        >>> measured = ms.Measured(snapshots=ms.simulate(model, 500).interference, estimator="auto")
+        >>> result = ms.select(ms.Scenario(model.array, model.target, measured=measured), ms.Joint(12))
+        >>> abs(result.held_out_sinr_db - model.sinr_db(weights=result.weights)) < 0.6
+        True
     """
 
     covariance: Any = None
@@ -29,36 +57,95 @@ class Measured:
     loading_db: float | None = None
     steering: Any = None
     snapshots_in: str | None = None
+    axes: tuple[str, ...] | None = None
+    range_bins: Any = None
+    signed_bits: int | None = None
+    conjugate: bool = False
+    tx_order: tuple[int, ...] | None = None
+    rx_order: tuple[int, ...] | None = None
+    format: str | None = None
+    samples: int | None = None
+    estimator: str = "sample"
+    _reduced: tuple[Digest, Reading] | None = field(default=None, repr=False, metadata=INTERNAL)
 
     def __post_init__(self) -> None:
+        if self._reduced and self.covariance is not self._reduced[0].covariance:
+            store(self, _reduced=None)  # a copy of a reduced measurement, with another covariance...
+        elif self._reduced and self.snapshots is not None:
+            store(self, _reduced=None, covariance=None)  # ...or with other snapshots
         if (self.covariance is None) == (self.snapshots is None):
             raise InputError("measured needs either covariance or snapshots, and not both")
         for key in ("covariance", "snapshots", "steering"):
             if getattr(self, key) is not None:
                 store(self, **{key: _numeric(getattr(self, key), f"measured.{key}")})
         if self.noise_power is not None:
-            store(self, noise_power=number(self.noise_power, "measured.noise_power", 1 / _HUGE, _HUGE))
+            store(self, noise_power=number(self.noise_power, "measured.noise_power", 1 / HUGE, HUGE))
         if self.loading_db is not None:
             store(self, loading_db=decibels(self.loading_db, "measured.loading_db"))
-        if self.snapshots_in is not None:
-            choice(self.snapshots_in, "measured.snapshots_in", ("rows", "columns"))
+        choice(self.estimator, "measured.estimator", ("sample", "auto"))
+        self._check_reading()
 
-
-def reduced(measured: Measured, n: int) -> Measured:
-    """The same measurement, checked against `n` channels and with a covariance in place of snapshots."""
-    if measured.snapshots is not None:
-        R = sample_covariance(_snapshot_rows(measured, n))
-    else:
-        R = measured.covariance
-        if R.shape != (n, n):
-            raise InputError(f"measured.covariance has shape {R.shape}; {n} channels need ({n}, {n})")
-        R = _finite(R, "measured.covariance")
-        asymmetry = np.abs(R - R.conj().T)
-        if asymmetry.max() > _ASYMMETRY * np.abs(R).max():
-            i, j = np.unravel_index(asymmetry.argmax(), R.shape)
+    def _check_reading(self) -> None:
+        for key, options in (("snapshots_in", ("rows", "columns")), ("format", FORMATS)):
+            if getattr(self, key) is not None:
+                choice(getattr(self, key), f"measured.{key}", options)
+        for key, high in (("signed_bits", 32), ("samples", 2**20)):
+            if getattr(self, key) is not None:
+                store(self, **{key: integer(getattr(self, key), f"measured.{key}", 2, high)})
+        for key in ("tx_order", "rx_order"):
+            if getattr(self, key) is not None:
+                order = tuple(
+                    integer(i, f"measured.{key}", 0, 2**31)
+                    for i in items(getattr(self, key), f"measured.{key}")
+                )
+                if not order or len(set(order)) < len(order):
+                    raise InputError(
+                        f"measured.{key} must name each stored antenna once, not {shown(list(order))}"
+                    )
+                store(self, **{key: order})
+        if self.axes is not None:
+            store(self, axes=checked_axes(items(self.axes, "measured.axes")))
+        if not isinstance(self.range_bins, str | None):
+            listed = [self.range_bins] if isinstance(self.range_bins, Integral) else self.range_bins
+            store(self, range_bins=tuple(items(listed, "measured.range_bins")))
+        if not isinstance(self.conjugate, bool | np.bool_):
+            raise InputError(f"measured.conjugate must be true or false, not {shown(self.conjugate)}")
+        if (self.format is None) != (self.samples is None) or (self.format and self.axes):
+            raise InputError("a raw capture needs measured.format and measured.samples, and no measured.axes")
+        if self._reduced and self._reduced[1] != self.reading:
             raise InputError(
-                f"measured.covariance is not Hermitian: entry ({i}, {j}) is {R[i, j]:.4g} and ({j}, {i}) is "
-                f"{R[j, i]:.4g}; form it with the conjugate transpose, or give raw data as measured.snapshots"
+                "the capture is reduced already; give measured.snapshots again to read it another way"
+            )
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(*(getattr(self, key) for key in Reading._fields))
+
+    @property
+    def digest(self) -> Digest | None:
+        """What a scenario keeps of the capture."""
+        return self._reduced[0] if self._reduced else None
+
+    def estimate(self, channels: NDArray) -> Estimate:
+        assert self.digest
+        return estimate(self.digest, channels, self.estimator == "auto")
+
+
+def reduced(measured: Measured, array: Array) -> Measured:
+    """The same measurement, checked against the array, with a covariance in channel order and no
+    snapshots.
+    """
+    n, digest = array.M * array.N, measured.digest or _digest(measured, array)
+    if digest.folds.shape[1:] != (n, n):
+        raise InputError(
+            f"measured.covariance has shape {digest.folds.shape[1:]}; {n} channels need ({n}, {n})"
+        )
+    if not digest.snapshots:
+        for key in [key for key in _FOR_SNAPSHOTS if getattr(measured, key)] + ["estimator"] * (
+            measured.estimator == "auto"
+        ):
+            raise InputError(
+                f"measured.{key} applies to snapshots, not to a covariance; give those, or remove it"
             )
     a = measured.steering
     if a is not None:
@@ -66,42 +153,64 @@ def reduced(measured: Measured, n: int) -> Measured:
             raise InputError(
                 f"measured.steering has shape {a.shape}; give one entry for each of {n} channels"
             )
-        a = _finite(a.ravel(), "measured.steering")
-    return replace(measured, covariance=(R + R.conj().T) / 2, snapshots=None, steering=a)
+        a = finite(a.ravel(), "measured.steering")
+    return replace(
+        measured,
+        covariance=digest.covariance,
+        snapshots=None,
+        steering=a,
+        _reduced=(digest, measured.reading),
+    )
 
 
-def sample_covariance(X: NDArray) -> NDArray:
-    """R = Σ x xᴴ / L over the L rows of X, in blocks so that X is never copied whole."""
-    L, n = X.shape
-    R = np.zeros((n, n), complex)
-    step = max(n, 2**18 // n)
-    for start in range(0, L, step):
-        block = _finite(X[start : start + step], "measured.snapshots", start)
-        R += block.T @ block.conj()
-    return R / L
+def _digest(measured: Measured, array: Array) -> Digest:
+    given = measured.covariance if measured.snapshots is None else measured.snapshots
+    if isinstance(given, Digest):
+        return given
+    if measured.snapshots is None:
+        return digests.of_covariance(given, measured.reading, array.M, array.N)
+    digest = digests.of_snapshots(given, measured.reading, array.M, array.N)
+    stored = len(measured.tx_order or range(array.M)) * len(measured.rx_order or range(array.N))
+    if digest.snapshots < 2 * stored and measured.estimator == "sample":
+        message = (
+            f"measured.snapshots holds {digest.snapshots} snapshots, fewer than 2MN = {2 * stored}, so the "
+            "covariance "
+            'is poorly estimated and the SINR optimistic; capture more, or set measured.estimator = "auto"'
+        )
+        warnings.warn(message, InputWarning, stacklevel=5)
+    return digest
 
 
-def factorise(measured: Measured, channels: NDArray) -> tuple[float, NDArray]:
-    """(σ, A) such that the normalised, loaded covariance of these channels is σ (I + A Aᴴ)."""
-    R = measured.covariance
-    values, vectors = np.linalg.eigh(R[np.ix_(channels, channels)])
-    floor = _SINGULAR * abs(values[-1])
-    noise = measured.noise_power
-    if noise is None:
-        # A failed antenna may have recorded only zeros. Then the working channels set the noise.
-        whole = np.linalg.eigvalsh(R)[0] if len(channels) < len(R) else values[0]
-        noise = whole if whole > floor else values[0]
+def recorded(array: Array, measured: Measured) -> Array:
+    """The array with the antennas that the capture leaves out excluded."""
+    changes: dict[str, Any] = {}
+    for side, count, order in (("tx", array.M, measured.tx_order), ("rx", array.N, measured.rx_order)):
+        excluded = set(getattr(array, f"exclude_{side}"))
+        if missing := set(range(count)) - set(order or range(count)) - excluded:
+            changes[f"exclude_{side}"] = sorted(excluded | missing)
+    return replace(array, **changes) if changes else array
+
+
+def factorise(measured: Measured, channels: NDArray) -> tuple[float, float, NDArray]:
+    """(noise, σ, A) such that the covariance of these channels, over the noise and loaded, is σ
+    (I + A Aᴴ).
+    """
+    found = measured.estimate(channels)
+    values, vectors = np.linalg.eigh(found.covariance)
+    floor = SINGULAR * abs(values[-1])
+    noise = measured.noise_power or found.noise or values[0]
     loading = 0 if measured.loading_db is None else 10 ** (measured.loading_db / 10)
-    if values[0] < -_ASYMMETRY * abs(values[-1]):
+    if values[0] < -_INDEFINITE * abs(values[-1]):
         raise InputError(
             f"measured.covariance is not positive definite: it has the eigenvalue {values[0]:.4g}; "
             "check how it was formed, or give the snapshots instead"
         )
     if measured.noise_power is None and noise <= floor:
         raise InputError(
-            "the measured covariance is singular, not positive definite (too few snapshots, or a dead "
-            "channel), so it shows no noise floor; set measured.noise_power and add diagonal loading with "
-            "measured.loading_db, or exclude the dead antenna"
+            "the measured covariance is singular, not positive definite, so it shows no noise floor. For "
+            "a dead "
+            'channel set array.exclude_rx or exclude_tx; for too few snapshots set measured.estimator = "auto", '
+            "or measured.noise_power and measured.loading_db"
         )
     values = values + loading * noise
     if values[0] <= floor:
@@ -110,34 +219,13 @@ def factorise(measured: Measured, channels: NDArray) -> tuple[float, NDArray]:
             "raising measured.loading_db"
         )
     excess = values / values[0] - 1
-    keep = excess > 0
-    return values[0] / noise, vectors[:, keep] * np.sqrt(excess[keep])
+    keep = excess > 1e-14 * (1 + excess[-1])  # the rest is rounding, and would only add to the rank
+    return float(noise), values[0] / noise, vectors[:, keep] * np.sqrt(excess[keep])
 
 
-def _snapshot_rows(measured: Measured, n: int) -> NDArray:
-    X, layout = measured.snapshots, measured.snapshots_in
-    if X.shape == (n, n) and n > 1 and layout is None:
-        raise InputError(
-            f"measured.snapshots is {n} × {n}, so a snapshot could be a row or a column; "
-            "set measured.snapshots_in to 'rows' or 'columns'"
-        )
-    if X.ndim == 2 and (layout == "columns" or (layout is None and X.shape[1] != n)):
-        X = X.T
-    if X.ndim != 2 or X.shape[1] != n or not len(X):
-        wanted = {"rows": f"(L, {n})", "columns": f"({n}, L)", None: f"(L, {n}) or ({n}, L)"}[layout]
-        raise InputError(
-            f"measured.snapshots has shape {measured.snapshots.shape}; {n} channels need {wanted}"
-        )
-    if len(X) < 2 * n:
-        message = (
-            f"measured.snapshots holds {len(X)} snapshots, fewer than 2MN = {2 * n}, so the covariance is "
-            "poorly estimated and the SINR optimistic; capture more, or set measured.loading_db"
-        )
-        warnings.warn(message, InputWarning, stacklevel=5)
-    return X
-
-
-def _numeric(value: Any, key: str) -> NDArray:
+def _numeric(value: Any, key: str) -> NDArray | Digest:
+    if isinstance(value, Digest | np.memmap):
+        return value
     try:
         array = np.asarray(value)
     except ValueError:
@@ -145,17 +233,3 @@ def _numeric(value: Any, key: str) -> NDArray:
     if array.dtype.kind not in "iufc":
         raise InputError(f"{key} must be an array of numbers, not {shown(value)}; read_matrix reads a file")
     return array
-
-
-def _finite(values: NDArray, key: str, first: int = 0) -> NDArray:
-    with np.errstate(all="ignore"):
-        values = np.asarray(values, complex)
-        good = np.abs(values) < _HUGE
-    if not good.all():
-        where = np.argwhere(~good)[0]
-        value = values[tuple(where)]
-        where[0] += first
-        raise InputError(
-            f"{key} holds NaN, infinity or a huge value, {value}, at {where.tolist()}; remove it"
-        )
-    return values

@@ -1,5 +1,6 @@
 """Everything known about one radar and its surroundings."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mimoselect.checks import InputError, integer, items, shown, store
+from mimoselect.checks import InputError, InputWarning, integer, items, shown, store
 from mimoselect.display import html_table, text_table
 from mimoselect.model import across, keys
 from mimoselect.model.across import Across, Scene
 from mimoselect.model.budget import Cost, Power
+from mimoselect.model.captures.health import Finding, findings
 from mimoselect.model.geometry import Array
 from mimoselect.model.interference import clutter_factor, jammer_factor
-from mimoselect.model.measured import Measured, factorise, reduced
+from mimoselect.model.measured import Measured, factorise, recorded, reduced
 from mimoselect.model.mvdr import sinr_of_weights
 from mimoselect.model.problem import Problem, to_db, triangle, vec
 from mimoselect.model.rules import Rules
@@ -39,8 +41,22 @@ _OPTIONAL = ("clutter", "measured", "across", "rules")
 class Scenario:
     """A radar, a target and the interference. The fields are the tables of the scenario file.
 
-    `jammer` is a list of jammers, and `select` a list of strategies with their counts. `measured` takes the
-    place of `jammer` and `clutter`.
+    Args:
+        array: The antennas.
+        target: The echo to keep, at one angle or anywhere in a sector.
+        jammer: A list of jammers.
+        clutter: Unwanted echoes.
+        measured: A capture, which takes the place of `jammer` and `clutter`.
+        power: Whether switched-off transmitters give their power to the rest.
+        cost: The prices of the hardware.
+        select: A list of strategies with their counts.
+        across: Other scenes that the same mask must serve.
+        rules: What a design must obey in order to be built.
+
+    Example:
+        >>> scenario = ms.Scenario(ms.Array(3, 4), ms.Target(10, snr_db=0), [ms.Jammer(30, inr_db=20)])
+        >>> round(scenario.sinr_db(), 2)
+        9.75
     """
 
     array: Array
@@ -68,7 +84,9 @@ class Scenario:
                     "power.adjustment = 'target+clutter' cannot tell the clutter from the rest of measured "
                     "data; use 'target' or 'none'"
                 )
-            store(self, measured=reduced(self.measured, n))
+            store(
+                self, measured=reduced(self.measured, self.array), array=recorded(self.array, self.measured)
+            )
             if not self._target_vector().any():
                 raise InputError(
                     "measured.steering is zero on every working channel; give the target's vector"
@@ -79,6 +97,7 @@ class Scenario:
             )
         if self.across:
             across.check(self.across, self)
+            store(self, across=across.with_digests(self.across, self))
         if self.rules:
             self.rules.check(self.array, self.looks)
 
@@ -95,7 +114,14 @@ class Scenario:
             )
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with some keys changed, such as `{"target.angle": 30, "jammer.0.inr_db": 40}`."""
+        """A copy with some keys changed.
+
+        Args:
+            changes: Values by dotted key, such as `{"target.angle": 30, "jammer.0.inr_db": 40}`.
+
+        Returns:
+            The new scenario, checked like any other.
+        """
         for key in changes:
             keys.lookup(self, key)
         copy: Scenario = keys.changed(self, {keys.split(key): value for key, value in changes.items()})
@@ -150,13 +176,54 @@ class Scenario:
             self.array.steering(angles, departures, target.elevation)[self.array.working_channels]
         )
 
+    def scanned(self, angles: NDArray) -> NDArray:
+        """(MN, angles): the target's vector moved along its azimuth cut.
+
+        A measured steering vector's channel gains are taken to hold at any angle.
+        """
+        target = self.target
+        departures = None if target.departure is None else np.full(len(angles), target.departure)
+        a = self.array.steering(angles, departures, target.elevation)
+        if self.measured and self.calibrated:
+            own = self.array.steering(target.angle, target.departure, target.elevation)
+            return np.asarray(a * (self.measured.steering / np.where(own, own, 1))[:, None])
+        return a
+
+    @property
+    def noise_power(self) -> float:
+        """What measured data are divided by."""
+        return self._measured_factor[0] if self._measured_factor else 1.0
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What looks wrong with the array or the captures, those under `across` included."""
+        found = findings(self)
+        if self.across and set(self.across.vary) & set(across.CAPTURE_KEYS):
+            points = {scene.surroundings: scene.point for scene in self.scenes}
+            for place, point in points.items():
+                name = ", ".join(str(point[key]) for key in across.CAPTURE_KEYS if key in point)
+                found += [
+                    Finding(check, f"in {name}: {text}") for check, text in findings(self.surroundings[place])
+                ]
+        return list(dict.fromkeys(found))
+
+    def warn(self) -> None:
+        """Issue an InputWarning for each of the `findings`."""
+        for finding in self.findings:
+            warnings.warn(finding.message, InputWarning, stacklevel=3)
+
     def sinr_db(
         self, mask: ArrayLike | None = None, *, weights: ArrayLike | None = None, k_t: int | None = None
     ) -> float:
-        """The output SINR of an N × M `mask` under its MVDR weights, or of fixed `weights` (MN,).
+        """The output SINR in the scenario's own scene. With neither mask nor weights, it is the full array's.
 
-        With neither, it is the full array's. Give `k_t`, the number of transmitters left on, to apply the
-        scenario's power adjustment.
+        Args:
+            mask: N × M, to be used with its MVDR weights.
+            weights: Fixed weights (MN,), instead of a mask.
+            k_t: The number of transmitters left on, to apply the scenario's power adjustment.
+
+        Returns:
+            The SINR in dB.
         """
         problem, (M, N) = self.problem(k_t), (self.array.M, self.array.N)
         if mask is None and weights is None:
@@ -188,7 +255,7 @@ class Scenario:
         return self._build(1, 1)
 
     @cached_property
-    def _measured_factor(self) -> tuple[float, NDArray] | None:
+    def _measured_factor(self) -> tuple[float, float, NDArray] | None:
         return factorise(self.measured, self.array.working_channels) if self.measured else None
 
     def _target_vector(self) -> NDArray:
@@ -196,13 +263,16 @@ class Scenario:
 
     def _build(self, target_gain: float, clutter_gain: float) -> Problem:
         array, snr = self.array, target_gain * 10 ** (self.target.snr_db / 10)
-        private = jammer_factor(array, self.jammer, "barrage")[array.working[1]]
+        private = _thin(jammer_factor(array, self.jammer, "barrage")[array.working[1]])
         if self._measured_factor:
-            floor, shared = self._measured_factor
+            _, floor, shared = self._measured_factor
             return Problem(self._target_vector(), private, shared, snr / floor)
         coherent = np.tile(jammer_factor(array, self.jammer, "coherent"), (array.M, 1))
+        if array.calibration is not None:
+            coherent = array.gains[:, None] * coherent
+            private = array.gains[array.working_channels].reshape(-1, len(private), 1) * private
         shared = np.hstack([coherent, np.sqrt(clutter_gain) * clutter_factor(array, self.clutter)])
-        return Problem(self._target_vector(), _thin(private), _thin(shared[array.working_channels]), snr)
+        return Problem(self._target_vector(), private, _thin(shared[array.working_channels]), snr)
 
     def _rows(self) -> list[tuple[str, str]]:
         tables: dict[str, list[str]] = {}
@@ -211,7 +281,12 @@ class Scenario:
             if isinstance(value, np.ndarray):
                 value = " × ".join(map(str, value.shape)) + " array"
             elif isinstance(value, tuple):
-                value = f"{len(value)} positions" if isinstance(value[0], tuple) else list(value)
+                kinds = {tuple: "positions", complex: "responses"}
+                value = f"{len(value)} {kinds[type(value[0])]}" if type(value[0]) in kinds else list(value)
+            elif isinstance(value, dict):
+                value = (
+                    "; ".join(f"{key} ({len(values)} values)" for key, values in value.items()) or "nothing"
+                )
             tables.setdefault(table, []).append(f"{name} = {value}")
         return [("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items())]
 

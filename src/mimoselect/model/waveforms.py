@@ -28,8 +28,19 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
     """Transmit `pulses` pulses into a modelled scenario at unadjusted power, and filter what comes back.
 
     The target (Swerling II), the clutter and the coherent jammers draw a new complex Gaussian amplitude for
-    each pulse. A barrage jammer and the receiver noise draw one for each sample. Returns the pair `target`,
-    `interference`, each (pulses, MN). The interference includes the noise.
+    each pulse. A barrage jammer and the receiver noise draw one for each sample.
+
+    Args:
+        scenario: A radar with modelled jammers and clutter.
+        pulses: How many snapshots to make.
+        seed: For the random draws.
+
+    Returns:
+        The pair `target`, `interference`, each (pulses, MN). The interference includes the noise.
+
+    Example:
+        >>> ms.simulate(ms.load_scenario("paper-5x5"), 100).interference.shape
+        (100, 25)
     """
     if scenario.measured:
         raise InputError("simulate needs modelled jammers and clutter, but this scenario has measured data")
@@ -39,7 +50,7 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
     N, samples = array.N, 4 * array.M
     phi = orthogonal_waveforms(array.M, samples)
     a = 10 ** (target.snr_db / 20) * array.steering(target.angle, target.departure, target.elevation)
-    clutter = clutter_factor(array, scenario.clutter)
+    clutter = clutter_factor(array, scenario.clutter) / np.where(array.gains, array.gains, 1)[:, None]
     barrage, coherent = (jammer_factor(array, scenario.jammer, model) for model in ("barrage", "coherent"))
 
     def gaussian(*shape: int) -> NDArray:
@@ -50,12 +61,17 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
         return unvec(gaussian(count, reflectors.shape[1]) @ reflectors.T, N) @ phi
 
     out = Snapshots(*np.empty((2, pulses, array.M * N), complex))
+    noise = np.empty_like(out.interference)
     step = 1 + 2**18 // (N * samples)
     for start in range(0, pulses, step):
         count = min(step, pulses - start)
-        received = echo(clutter, count) + gaussian(count, N, samples)
+        received, hiss = echo(clutter, count), gaussian(count, N, samples)
+        noise[start : start + count] = vec(hiss @ phi.conj().T)
+        received += hiss
         received += barrage @ gaussian(count, barrage.shape[1], samples)
         received += coherent @ gaussian(count, coherent.shape[1], 1) * phi.sum(axis=0)
         out.interference[start : start + count] = vec(received @ phi.conj().T)
         out.target[start : start + count] = vec(echo(a[:, None], count) @ phi.conj().T)
+    if array.calibration is not None:  # the sources pass through the gains, and the noise does not
+        out.interference[:] = (out.interference - noise) * array.gains + noise
     return out

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
+from mimoselect.model.geometry import Array
 from mimoselect.model.problem import vec
 from mimoselect.model.scenario import Scenario
 from mimoselect.plots.style import GREY, look
@@ -72,3 +73,46 @@ def _dots(ax: Axes, points: NDArray, kept: NDArray, working: NDArray, style: dic
     ax.plot(*points[kept].T, marker=marker, color=style["color"], **dots)
     ax.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
     ax.margins(y=0.25)
+
+
+def draw_board(ax: Axes, array: Array, result: Result | None = None) -> Axes:
+    """Every antenna with its number, to scale.
+
+    Where all are at one height, the two kinds get rows of their own.
+
+    Args:
+        ax: Where to draw.
+        array: The antennas.
+        result: If given, only the antennas that it uses are filled.
+    """
+    flat = not np.ptp(np.vstack(array.positions)[:, 1])
+    width = max(float(np.ptp(np.vstack(array.positions)[:, 0])), 1)
+    for side, (name, marker, colour) in enumerate((("Tx", "^", "#882255"), ("Rx", "v", "#332288"))):
+        x, y = array.positions[side][:, :2].T
+        y = np.full(len(x), 1.0 - side) if flat else y
+        used = np.isin(np.arange(len(x)), array.working[side]) & (
+            result is None or result.mask.any(axis=side)
+        )
+        shape = MarkerStyle(marker, transform=Affine2D().translate(0, 0.5 - side))
+        style: dict[str, Any] = {"linestyle": "", "marker": shape, "markersize": 9, "color": colour}
+        ax.plot(x[used], y[used], label=name, **style)
+        ax.plot(x[~used], y[~used], markerfacecolor="none", alpha=0.5, **style)
+        crowded, previous = False, (-np.inf, 0.0)
+        for i in np.lexsort((x, y)):  # close neighbours take turns at a second line of numbers
+            crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22
+            previous, offset = (x[i], y[i]), (1 - 2 * side) * (17 + 11 * crowded)
+            ax.annotate(
+                str(i),
+                (x[i], y[i]),
+                (0, offset),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                color=colour,
+                size=9,
+            )
+    ax.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
+    ax.margins(x=0.04, y=0.45)
+    if flat:
+        ax.set(yticks=[0, 1], yticklabels=["Rx", "Tx"], ylim=(-1.1, 2.1), ylabel="")
+    return ax

@@ -1,4 +1,4 @@
-"""Beam patterns and Pareto fronts."""
+"""Beam patterns."""
 
 from typing import Any
 
@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from mimoselect.model.geometry import steering
 from mimoselect.model.interference import patch_angles
-from mimoselect.model.problem import unvec
+from mimoselect.model.problem import vec
 from mimoselect.model.scenario import Scenario
-from mimoselect.plots.style import GREY, legend_above, look
-from mimoselect.results.front import Tradeoff
+from mimoselect.plots.style import GREY, RED, look
 from mimoselect.results.result import Result
+from mimoselect.tasks.sidelobes import Pattern
 
 _FLOOR_DB = -70
+_BLOCK = 2**20  # entries of steering vectors at one time
 
 
 def pattern_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray:
@@ -22,25 +23,85 @@ def pattern_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray
 
     A bistatic target's departure is held. A calibrated vector's channel gains are taken to hold at any angle.
     """
-    array, target = scenario.array, scenario.target
-    w = weights.conj()
-    if scenario.measured and scenario.calibrated:
-        w = w * scenario.measured.steering / array.steering(target.angle, target.departure, target.elevation)
-    departures = angles if target.departure is None else np.full(len(angles), target.departure)
-    tx, rx = array.positions
-    a_t, a_r = steering(tx, departures, target.elevation), steering(rx, angles, target.elevation)
-    response = np.sum(a_r * (unvec(w, array.N) @ a_t), axis=0)
-    return 10 * np.log10(np.maximum(abs(response) ** 2, 10 ** (_FLOOR_DB / 10)))
+    blocks = np.array_split(angles, 1 + len(angles) * len(weights) // _BLOCK)
+    return _floored_db(
+        np.concatenate([abs(weights.conj() @ scenario.scanned(block)) ** 2 for block in blocks])
+    )
+
+
+def barrage_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray:
+    """Σ_m |w_mᴴ a_r(θ)|² in dB: what a barrage jammer meets, since each matched filter gets its
+    own share of it.
+    """
+    array = scenario.array
+    a_r = steering(array.positions[1], angles, scenario.target.elevation)
+    return _floored_db(np.sum(abs((weights.conj() * array.gains).reshape(array.M, -1) @ a_r) ** 2, axis=0))
+
+
+def unadapted_db(scenario: Scenario, mask: NDArray, angles: NDArray) -> NDArray:
+    """The pattern of equal weights on the mask, steered at the target, in dB."""
+    sines = np.sin(np.radians([angles, np.full(len(angles), scenario.target.angle)])).T
+    c = vec(mask)[scenario.array.working_channels]
+    return _floored_db(Pattern(scenario.array, scenario.target.elevation).amplitudes(c, sines) ** 2)
+
+
+def _floored_db(powers: NDArray) -> NDArray:
+    return np.asarray(10 * np.log10(np.maximum(powers, 10 ** (_FLOOR_DB / 10))))
+
+
+def _angles(scenario: Scenario) -> NDArray:
+    """Enough azimuths to show every lobe, with those of the target and the jammers among them."""
+    grid = np.linspace(-90, 90, 1 + 720 * int(min(1 + scenario.array.aperture / 12, 10)))
+    return np.union1d(grid, [scenario.target.angle, *(jammer.angle for jammer in scenario.jammer)])
+
+
+def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes:
+    """The pattern of equal weights on the kept channels, with the limit on its sidelobes if there is one.
+
+    Args:
+        ax: Where to draw.
+        scenario: Its target says where the beam points, and its rules give the limit.
+        result: The selection.
+    """
+    angles, rules = _angles(scenario), scenario.rules
+    ax.plot(angles, unadapted_db(scenario, result.mask, angles), color=GREY, linewidth=0.9, label="unadapted")
+    if rules and rules.sidelobe_db is not None and rules.mainlobe_deg is not None:
+        away = abs(np.sin(np.radians(angles)) - np.sin(np.radians(scenario.target.angle)))
+        applies = (
+            (away >= np.sin(np.radians(rules.mainlobe_deg)))
+            & (angles >= rules.field[0])
+            & (angles <= rules.field[1])
+        )
+        ax.plot(
+            angles, np.where(applies, rules.sidelobe_db, np.nan), color=RED, label="sidelobe limit", zorder=4
+        )
+    ax.set(
+        xlabel="azimuth (degrees)",
+        ylabel="gain (dB)",
+        xlim=(-90, 90),
+        xticks=range(-90, 91, 30),
+        ylim=(-40, 3),
+    )
+    return ax
 
 
 def draw_beam_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes:
-    """The adapted pattern in azimuth at the target's elevation, with target, jammers and clutter marked."""
-    target, clutter = scenario.target, scenario.clutter
-    aperture = sum(np.linalg.norm(np.ptp(side, axis=0)) for side in scenario.array.positions)
-    grid = np.linspace(-90, 90, 1 + 720 * int(min(1 + aperture / 12, 10)))
-    angles = np.union1d(grid, [target.angle, *(jammer.angle for jammer in scenario.jammer)])
+    """The patterns in azimuth at the target's elevation, with target, jammers and clutter marked.
+
+    They are the adapted pattern, the unadapted one with any limit, and what a barrage jammer meets.
+
+    Args:
+        ax: Where to draw.
+        scenario: The scene.
+        result: The selection, with its weights.
+    """
+    target, clutter, angles = scenario.target, scenario.clutter, _angles(scenario)
     gain = pattern_db(scenario, result.weights, angles)
-    ax.plot(angles, gain, color=look(result.strategy.name)["color"], linewidth=1)
+    ax.plot(angles, gain, color=look(result.strategy.name)["color"], linewidth=1, label="adapted", zorder=3)
+    draw_unadapted_pattern(ax, scenario, result)
+    if any(jammer.model == "barrage" for jammer in scenario.jammer):
+        met = barrage_db(scenario, result.weights, angles)
+        ax.plot(angles, met, color="black", linewidth=1, label="met by a barrage jammer", zorder=3)
     ax.plot(target.angle, 0, "*", color="black", markersize=9, label="target", zorder=3)
     tall: dict[str, Any] = {"ymin": 0, "ymax": 1, "transform": ax.get_xaxis_transform()}
     for level, label in ((True, "jammer"), (False, "jammer, other elevation")):
@@ -52,26 +113,4 @@ def draw_beam_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes:
         ax.vlines(patch_angles(clutter), color=GREY, alpha=0.4, linewidth=3, label="clutter", **tall)
     ax.set(xlabel="azimuth (degrees)", ylabel="gain (dB)", xlim=(-90, 90), xticks=range(-90, 91, 30))
     ax.set_ylim(_FLOOR_DB, max(gain.max(), 0) + 6)
-    return ax
-
-
-def draw_front(ax: Axes, study: Tradeoff) -> Axes:
-    """SINR against cost along the front, with any unproven gaps, the loss budget and the choice."""
-    front, full = study.front, study.front[0].full_array_sinr_db
-    ax.step([r.cost for r in front], [r.sinr_db for r in front], where="post", color=GREY, linewidth=1)
-    for name in dict.fromkeys(result.strategy.name for result in front):
-        own = [result for result in front if result.strategy.name == name]
-        ax.plot([r.cost for r in own], [r.sinr_db for r in own], linestyle="", **look(name))
-    if unproven := [(r.cost, r.sinr_db, r.upper_bound_db) for r in front if not r.optimal]:
-        cost, found, bound = np.array(unproven).T
-        ax.vlines(cost, found, bound, colors="black", linewidth=0.8, label="up to the bound")
-    ax.axhline(full, linewidth=1, **look("full"))
-    if study.max_loss is not None:
-        ax.axhline(full - study.max_loss, color="black", linestyle=":", label=f"{study.max_loss:g} dB loss")
-    if study.choice:
-        ax.plot(
-            study.choice.cost, study.choice.sinr_db, "o", color="black", mfc="none", ms=11, label="choice"
-        )
-    ax.set(xlabel="cost (in the units of the prices)", ylabel="output SINR (dB)")
-    legend_above(ax, 4)
     return ax

@@ -7,37 +7,70 @@ from mimoselect.checks import InputError
 from mimoselect.files.access import FilePath, check_writable, writing
 from mimoselect.model.scenario import Scenario
 from mimoselect.plots.arrays import draw_mask, draw_physical_array, draw_virtual_array
-from mimoselect.plots.curves import draw_beam_pattern, draw_front
+from mimoselect.plots.curves import draw_beam_pattern
+from mimoselect.plots.studies import draw_front, draw_loss
 from mimoselect.plots.style import SETTINGS, legend_above
 from mimoselect.results.front import Tradeoff
-from mimoselect.results.result import Result, Results
+from mimoselect.results.result import Impossible, Result, Results
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_SMALL_TEXT = {"font.size": 9.5, "axes.titlesize": 10}
 
 
 def overview(scenario: Scenario, results: Result | Results) -> Figure:
-    """A row for each result: its mask, the physical and virtual arrays, and the adapted beam pattern."""
+    """A row for each result: its mask, the physical and virtual arrays, and the beam patterns.
+
+    A result across scenes also gets its loss against angle, beside that of the mask chosen for one angle.
+
+    Args:
+        scenario: What the results were made for.
+        results: One or several.
+    """
     listed = [results] if isinstance(results, Result) else list(results.values())
-    with mpl.rc_context(SETTINGS):
-        figure = Figure(figsize=(10.5, 0.3 + 2.9 * len(listed)))
-        grid = figure.add_gridspec(2 * len(listed), 3, width_ratios=(1, 1.6, 2))
-        for row, result in enumerate(listed):
-            both = slice(2 * row, 2 * row + 2)
-            draw_mask(figure.add_subplot(grid[both, 0]), result)
-            physical = draw_physical_array(figure.add_subplot(grid[2 * row, 1]), scenario, result)
-            virtual = draw_virtual_array(figure.add_subplot(grid[2 * row + 1, 1]), scenario, result)
+    with mpl.rc_context(SETTINGS | _SMALL_TEXT):
+        heights = [3.2 + 2.6 * bool(result.across) for result in listed]
+        figure = Figure(figsize=(11, sum(heights)))
+        for part, result in zip(
+            figure.subfigures(len(listed), squeeze=False, height_ratios=heights)[:, 0], listed, strict=True
+        ):
+            rows = [1, 1, 1.7] if result.across else [1, 1]
+            grid = part.add_gridspec(len(rows), 3, width_ratios=(1, 1.6, 2.3), height_ratios=rows)
+            draw_mask(part.add_subplot(grid[:2, 0]), result)
+            physical = draw_physical_array(part.add_subplot(grid[0, 1]), scenario, result)
+            virtual = draw_virtual_array(part.add_subplot(grid[1, 1]), scenario, result)
             physical.set(title="antennas (▲ Tx, ▼ Rx), filled if used", xlabel="")
             virtual.set_title("virtual array, filled if kept")
             for ax in (physical, virtual):
                 ax.set_ylabel(ax.get_ylabel().replace("wavelengths", "λ"))
-            legend_above(draw_beam_pattern(figure.add_subplot(grid[both, 2]), scenario, result), 3)
+            legend_above(draw_beam_pattern(part.add_subplot(grid[:2, 2]), scenario, result), 3)
+            if result.across:
+                draw_loss(part.add_subplot(grid[2, :]), scenario, result, _for_one_scene(scenario, result))
     return figure
 
 
+def _for_one_scene(scenario: Scenario, result: Result) -> Result | None:
+    """The mask that the same strategy would choose for the scenario's own scene alone, under the
+    same rules.
+    """
+    from mimoselect.solvers.interface import Options
+    from mimoselect.solvers.selection import run
+
+    try:
+        return run(
+            scenario.replace({"target.sector": None, "across": None}), result.strategy, "certified", Options()
+        )
+    except (Impossible, InputError):
+        return None
+
+
 def front_figure(study: Tradeoff, scenario: Scenario | None = None) -> Figure:
+    """The front and, for a choice across scenes, its loss against angle."""
+    choice = study.choice if scenario and study.choice and study.choice.across else None
     with mpl.rc_context(SETTINGS):
-        figure = Figure(figsize=(7.2, 4.5))
-        draw_front(figure.add_subplot(), study)
+        figure = Figure(figsize=(7.2, 8 if choice else 4.5))
+        draw_front(figure.add_subplot(2 if choice else 1, 1, 1), study)
+        if scenario and choice:
+            draw_loss(figure.add_subplot(2, 1, 2), scenario, choice, _for_one_scene(scenario, choice))
     return figure
 
 

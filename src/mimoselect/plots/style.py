@@ -5,17 +5,17 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 
-GREY = "#999999"
+GREY, RED = "#999999", "#CC3311"
 SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.prop_cycle": "cycler(color=['#332288', '#E69F00', '#56B4E9', '#882255', '#777777'])",
     "axes.spines.right": False,
     "axes.spines.top": False,
-    "axes.titlesize": 10,
+    "axes.titlesize": 11,
     "figure.constrained_layout.use": True,
-    "figure.figsize": (7.2, 3.6),
-    "font.size": 9.5,
+    "figure.figsize": (6.4, 3.6),
+    "font.size": 11,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
     "lines.linewidth": 1.4,

@@ -1,6 +1,7 @@
 """From a mask to its Result: the weights, and every figure that is reported about it."""
 
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from mimoselect.model.mvdr import mvdr_weights
 from mimoselect.model.problem import unvec
 from mimoselect.model.rules import Rules
 from mimoselect.model.scenario import Scenario
+from mimoselect.results.heldout import cross_validated_db
 from mimoselect.results.result import Coverage, Result
 from mimoselect.tasks.sidelobes import lobes
 from mimoselect.tasks.task import Task
@@ -54,7 +56,10 @@ def described(scenario: Scenario, result: Result) -> Result:
     array, target, rules = scenario.array, scenario.target, scenario.rules or _NO_RULES
     c = result.mask.T.ravel()[array.working_channels]
     found = lobes(array, c, target.angle, target.elevation, scenario.looks, rules.field, rules.mainlobe_deg)
-    return replace(result, sidelobe_db=found.sidelobe_db, beamwidth_deg=found.beamwidth_deg)
+    held_out_db = cross_validated_db(scenario, result.hardware.tx, repeat(c))
+    return replace(
+        result, sidelobe_db=found.sidelobe_db, beamwidth_deg=found.beamwidth_deg, held_out_sinr_db=held_out_db
+    )
 
 
 def _coverage(scenario: Scenario, task: Task, c: NDArray, bound: float | None) -> Coverage:

@@ -160,6 +160,10 @@ class _Audit:
         again = described(scenario, replace(result)) if figures else result
         for key in figures:
             ours = getattr(again, key)
+            if (
+                key == "held_out_sinr_db" and ours is not None
+            ):  # a search may take its own luck off this estimate
+                ours = min(ours, getattr(result, key))
             require(
                 ours is not None and abs(ours - getattr(result, key)) <= _AGREE_ROUGHLY,
                 f"{key}: it is {ours}",

@@ -18,6 +18,7 @@ from mimoselect.solvers import certified, exhaustive, greedy, scp
 from mimoselect.solvers.interface import TIE, Options, Solution
 from mimoselect.solvers.jit import clock
 from mimoselect.solvers.obstacles import obstacle
+from mimoselect.solvers.optimism import warn_if_overstated, without_optimism
 from mimoselect.strategies import Strategy
 from mimoselect.tasks.task import Task, strategies_of, task_of
 
@@ -83,7 +84,11 @@ def select(
     """
     options = Options(seed, gap, time_limit, iterations, samples, backend, progress, bool(proof))
     _check_method(method, options)
-    return run(scenario, strategies_of(scenario, "" if strategy is None else strategy)[0], method, options)
+    chosen = strategies_of(scenario, "" if strategy is None else strategy)[0]
+    scenario.warn()
+    result = run(scenario, chosen, method, options)
+    warn_if_overstated(scenario, result)
+    return result
 
 
 def compare(scenario: Scenario, **options: Any) -> Results:
@@ -163,7 +168,7 @@ def run(scenario: Scenario, strategy: Strategy, method: str, options: Options) -
             )
             full_db = scenario.problem().full_array_db
             raise Impossible(strategy, proven, reason, full_db, solution.stopped, solution.proof)
-        return described(scenario, result_of(scenario, task, method, solution, clock() - began))
+        return finished(scenario, result_of(scenario, task, method, solution, clock() - began))
 
 
 def result_of(scenario: Scenario, task: Task, method: str, solution: Solution, seconds: float) -> Result:
@@ -182,6 +187,11 @@ def result_of(scenario: Scenario, task: Task, method: str, solution: Solution, s
         history=solution.history,
         proof=solution.proof,
     )
+
+
+def finished(scenario: Scenario, result: Result) -> Result:
+    """The result with every figure that describes it."""
+    return without_optimism(scenario, described(scenario, result))
 
 
 def _untie(task: Task, c: NDArray) -> NDArray:

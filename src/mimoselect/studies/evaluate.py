@@ -83,6 +83,7 @@ def _evaluate_all(scenario: Scenario, given: Sequence[GivenMask]) -> Results:
 
 
 def _evaluate(scenario: Scenario, given: GivenMask) -> Result:
+    scenario.warn()
     array, mask = scenario.array, np.zeros(0)
     with suppress(ValueError):
         mask = np.asarray(given.mask)

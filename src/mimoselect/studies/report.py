@@ -35,9 +35,11 @@ tr {{ border-bottom: 1px solid #8886 }}
 
 
 def report(scenario: Scenario | FilePath, out: FilePath) -> None:
-    """Write one self-contained HTML page on a scenario, which may also be a file or a built-in name.
+    """Write one self-contained HTML page on a scenario. It needs the extra `report`.
 
-    It needs the extra `report`.
+    Args:
+        scenario: A scenario, its file, or the name of a built-in one.
+        out: The HTML file to write.
     """
     check_writable(out)
     title, notes, source = "Antenna selection", [], "the scenario"
@@ -52,6 +54,8 @@ def report(scenario: Scenario | FilePath, out: FilePath) -> None:
         for strategy in strategies_of(scenario):
             check_counts(scenario.array, strategy)
         scenario.problem()
+    scenario.warn()
+    notes += [finding.message for finding in scenario.findings]
     parts = [f'<p class="warning">Warning: {escape(note)}</p>' for note in notes]
     page = _PAGE.format(title=escape(title), body="\n".join([*parts, *_html(_execute(scenario))]))
     with writing(out) as draft:
@@ -72,6 +76,13 @@ def _execute(scenario: Scenario) -> Any:
 
         def _kernel_spec_manager_default(self) -> KernelSpecManager:
             return KernelSpecManager(kernel_dirs=[])
+
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+            """The usual shutdown interrupts the kernel first, and one that is still busy complains of that."""
+            self.stop_restarter()
+            await self.request_shutdown()
+            await self.finish_shutdown()
+            await self.cleanup_resources()
 
     with tempfile.TemporaryDirectory() as folder:
         parameters = {"scenario_file": str(write_scenario(scenario, Path(folder)))}

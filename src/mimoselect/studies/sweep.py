@@ -33,14 +33,26 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> NDArray:
-    """Select at every point of a grid. Returns one row for each point and strategy, as `read_sweep` does.
+    """Select at every point of a grid.
 
-    `over` maps numeric keys to values, as in `{"target.angle": range(91), "jammer.0.inr_db": "0:40:10"}`.
-    Rows are saved to the CSV file `out` as they finish, and the same call resumes an unfinished file. A point
-    that is impossible has its reason in the column `error`.
+    Args:
+        scenario: Where the grid starts from. Its sector, `across` and rules apply at every point.
+        over: Maps numeric keys to values, as in `{"target.angle": range(91), "jammer.0.inr_db": "0:40:10"}`.
+        out: A CSV file to which rows are saved as they finish. The same call resumes an unfinished one.
+        strategy: One strategy, instead of all those in the scenario.
+        method: As for `select`.
+        jobs: How many local processes share the work. The default is one a core.
+        scheduler: The address of a Dask cluster's scheduler, instead of `jobs`.
+        progress: Whether to show a progress bar.
+        **options: Those of `select`, without `time_limit` and `proof`.
 
-    The work is shared by `jobs` local processes, by default one a core, or by the Dask cluster whose
-    `scheduler` has that address. `options` are those of `select`, without `time_limit`.
+    Returns:
+        One row for each point and strategy, as from `read_sweep`. A point that is impossible has its reason
+        in the column `error`.
+
+    Example:
+        >>> rows = ms.sweep(ms.load_scenario("paper-5x5"), {"target.angle": "0:30:10"}, strategy="mfc",
+        jobs=1) >>> rows["sinr_db"].round(1).tolist() [30.1, 25.6, 13.0, 23.0]
     """
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "sweep.csv") if out is None else out
@@ -75,6 +87,7 @@ def write_sweep(
     if rows > grid.MAX_ROWS:
         raise InputError(f"the sweep has {rows:,} rows, above the limit of {grid.MAX_ROWS:,}; split it")
     check_ability(scenario, method)
+    scenario.warn()
     study = grid.fingerprint(scenario, settings, axes, names, method)
     extras = extra_columns(across=scenario.objective is not None, measured=scenario.measured is not None)
     with (

@@ -21,11 +21,11 @@ from mimoselect.progress import progress_bar
 from mimoselect.results.front import Tradeoff
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import OPTIMAL_DB, OPTIMAL_IN_A_SECTOR_DB, Result
-from mimoselect.results.scoring import described
 from mimoselect.solvers import certified, exhaustive
 from mimoselect.solvers.interface import Allowance, Options
 from mimoselect.solvers.jit import clock
-from mimoselect.solvers.selection import blas_threads, result_of
+from mimoselect.solvers.optimism import warn_if_overstated
+from mimoselect.solvers.selection import blas_threads, finished, result_of
 from mimoselect.solvers.work import usual_work
 from mimoselect.strategies import STRATEGIES, Joint, Strategy
 from mimoselect.strategies.layout import Layout
@@ -71,6 +71,7 @@ def tradeoff(
         (Factored(k_t=5, k_r=3), True)
     """
     check_scenario(scenario)
+    scenario.warn()
     max_loss = None if max_loss is None else number(max_loss, "max loss", -300, 300)
     seconds = Options(time_limit=time_limit).time_limit
     with blas_threads(scenario.array.M * scenario.array.N):
@@ -86,7 +87,10 @@ def tradeoff(
             )
             search.refine(search.floor_of_front, search.effort if seconds is None else np.inf)
             search.refine(search.floor_of_member, search.effort)
-        return search.conclusion()
+        study = search.conclusion()
+    for result in [study.choice] if study.choice else study.front[-1:]:
+        warn_if_overstated(scenario, result)
+    return study
 
 
 def _designs(scenario: Scenario, M: int, N: int) -> list[Strategy]:
@@ -245,7 +249,7 @@ class _Search:
             result = replace(result, across=replace(result.across, bound_db=result.across.sign * bound))
         else:
             result = replace(result, upper_bound_db=bound)
-        return described(self.scenario, replace(result, stopped="finished") if result.optimal else result)
+        return finished(self.scenario, replace(result, stopped="finished") if result.optimal else result)
 
     def conclusion(self) -> Tradeoff:
         if not self.solved:

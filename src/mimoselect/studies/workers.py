@@ -7,11 +7,12 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 import loky
+import psutil
 
 from mimoselect.checks import InputError, InputWarning, integer, missing_extra
 
@@ -32,14 +33,17 @@ class _Here(Executor):
 def _serve(parent: int) -> None:
     """In a local worker: leave Ctrl-C to the parent, and do not outlive it."""
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def watch(process: psutil.Process) -> None:
+        with suppress(psutil.Error):
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # on Windows a launcher may stand in between
-        threading.Thread(target=watch, daemon=True).start()
+    try:
+        threading.Thread(target=watch, args=(psutil.Process(parent),), daemon=True).start()
+    except psutil.NoSuchProcess:
+        os._exit(1)
 
 
 @contextmanager

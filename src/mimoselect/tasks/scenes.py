@@ -89,7 +89,7 @@ class Scenes:
         if not self.mean:
             return self.worst(c)
         if self.sector is None:
-            value = float(np.exp(np.log(self._listed(c)).mean()))
+            value = float(np.exp(np.log(self.listed(c)).mean()))
             return Assessment(value, value)
         low, high = self._mean_log(self._curves(self._responders(c)))
         return Assessment(np.exp(low) * self._mean_scales[0], np.exp(high) * self._mean_scales[1])
@@ -97,7 +97,7 @@ class Scenes:
     def worst(self, c: NDArray) -> Assessment:
         """The least scaled h of the mask c, and where it is."""
         if self.sector is None:
-            listed = self._listed(c)
+            listed = self.listed(c)
             scene = int(np.argmax(listed <= listed.min() * (1 + 1e-9)))
             return Assessment(listed.min(), listed.min(), scene, self.scenario.scenes[scene].target.angle)
         found = Assessment(np.inf, np.inf)
@@ -190,7 +190,7 @@ class Scenes:
             parts.append((*labels, self._gains[index] / full, targets.T))
         return Pool(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _listed(self, c: NDArray) -> NDArray:
+    def listed(self, c: NDArray) -> NDArray:
         """The scaled h of each listed scene, where there is no sector."""
         found = np.empty(len(self.pool.scale))
         for problem, rows in zip(self.problems, self._rows_by_interference, strict=True):

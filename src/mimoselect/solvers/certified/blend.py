@@ -23,6 +23,12 @@ from mimoselect.solvers.judge import Judge
 MOST_SCENES = 96  # of a worst case, at one time
 MOST_DIRECTIONS = 128
 _FADE = 0.7  # what is left of a slot's use each time that another is given away
+_TURNS = 6  # a sleeping scene is looked at once in so many steps...
+_ASLEEP = 1e-3  # ...and a scene falls asleep when its share is under this
+_WAKING = 0.02  # a scene that wakes gets a share of this times the step that its lag would give it
+_SHARE_PACE = 0.6  # of the steps on λ, against the largest that would be stable if all scenes pulled one way
+_PRICE_PACE = 0.7  # the same for μ...
+_CROWDING = 0.07  # ...which each multiplier in use slows by this share
 _NO_DIRECTIONS = np.zeros((0, 2))
 
 STATUS = np.dtype(
@@ -58,7 +64,6 @@ SCENE = np.dtype(
     align=True,
 )
 DIRECTION = np.dtype([("row", np.int64), ("pattern", complex), ("use", float)], align=True)
-KNOBS = np.array([1.0, 4, 1e-3, 0.02, 0.3, 1.0, 1.0, 1.0, 3, 12, 0.1, 0, 0, 0])
 
 
 class Blend(NamedTuple):
@@ -73,7 +78,6 @@ class Blend(NamedTuple):
     directions: NDArray
     beams: NDArray  # (slots, 2, MN)
     multipliers: NDArray  # μ
-    knobs: NDArray
 
 
 class Slots:
@@ -97,7 +101,6 @@ class Slots:
             np.zeros(beams, DIRECTION),
             np.empty((beams, 2, n)),
             np.zeros(beams, complex),
-            KNOBS,
         )
         self.status = self.blend.status[0]
         self.add_scenes(np.arange(rows if rows <= slots else 1))
@@ -195,7 +198,7 @@ def _share_worst(blend: Blend, node: Node, first: bool) -> None:
 
     The step also counts the change in each lag, without which λ and c would circle round the optimum.
     """
-    status, scenes, shares, knobs = blend.status[0], blend.scenes, blend.shares, blend.knobs
+    status, scenes, shares = blend.status[0], blend.scenes, blend.shares
     level = total = spread = 0.0
     for i in range(len(node.c)):
         node.best[i] = 1e-300
@@ -216,20 +219,20 @@ def _share_worst(blend: Blend, node: Node, first: bool) -> None:
                     * node.scratch[i]
                     * (total * scenes[slot].scale * blend.g[slot, i] - node.best[i]) ** 2
                 )
-    pace, total = knobs[0] * level / (spread + 1e-4 * level), 0.0
+    pace, total = _SHARE_PACE * level / (spread + 1e-4 * level), 0.0
     for slot in range(status.scenes):
         scene = scenes[slot]
         lag = max(1 - scene.h / level, -3.0)
         if shares[slot] == 0 and lag > 0:
-            shares[slot], scene.lag = min(knobs[3] * pace * lag + 2 * knobs[2], 0.3), lag
-        push = lag if first else lag + knobs[5] * (lag - scene.lag)
+            shares[slot], scene.lag = min(_WAKING * pace * lag + 2 * _ASLEEP, 0.3), lag
+        push = lag if first else 2 * lag - scene.lag
         if shares[slot] > 0:
             shares[slot] *= np.exp(min(max(pace * push, -2.0), 2.0))
         scene.lag = lag
         total += shares[slot]
     kept = 0.0
     for slot in range(status.scenes):
-        if shares[slot] < knobs[2] * total:
+        if shares[slot] < _ASLEEP * total:
             shares[slot] = 0
         kept += shares[slot]
     for slot in range(status.scenes):
@@ -249,15 +252,17 @@ def pattern_at(blend: Blend, c: NDArray, slot: int) -> complex:
 @inline
 def _price_sidelobes(blend: Blend, node: Node, first: bool) -> None:
     """A proximal step on each μ, and its part of the constant and the scores."""
-    status, knobs, freedom, broken = blend.status[0], blend.knobs, 0.25, 0
+    status, freedom, broken = blend.status[0], 0.25, 0
     for i in range(len(node.c)):
         freedom += node.c[i] * (1 - node.c[i])
     for slot in range(status.directions):
         broken += blend.multipliers[slot] != 0
-    pace = knobs[4] * status.blended / (node.quotas[0] * node.quotas[-1] * freedom * (1 + knobs[10] * broken))
+    pace = (
+        _PRICE_PACE * status.blended / (node.quotas[0] * node.quotas[-1] * freedom * (1 + _CROWDING * broken))
+    )
     for slot in range(status.directions):
         direction, p = blend.directions[slot], pattern_at(blend, node.c, slot)
-        push = p if first else p + knobs[6] * (p - direction.pattern)
+        push = p if first else 2 * p - direction.pattern
         direction.pattern, mu = p, blend.multipliers[slot] + pace * push
         if p.real**2 + p.imag**2 > status.limit**2:
             status.value = 0
@@ -281,7 +286,7 @@ def score(model: Regression, blend: Blend, node: Node, first: bool) -> None:
     Sets the channels' scores in `node.best`, and the blend's status.
     """
     status, scenes = blend.status[0], blend.scenes
-    worst = look(model, blend, node.c, signed(blend.knobs[1]), -np.inf)
+    worst = look(model, blend, node.c, signed(_TURNS), -np.inf)
     status.value, status.constant, status.blended = scenes[worst].h, 0.0, 0.0
     status.work += status.step
     if status.panel:

@@ -250,7 +250,7 @@ def ascend(node: Node, momentum: float, shift: float) -> None:
                 total += weight * node.scores[i]
             if node.state[i] == FREE:
                 factor = node.scores[i] + 1e-200
-                if momentum == 0.5:
+                if momentum == 0.5:  # the usual case, which needs no power
                     factor *= weight / node.previous[i]
                 elif momentum > 0:
                     factor *= (weight / node.previous[i]) ** (2 * momentum)

@@ -27,8 +27,9 @@ from mimoselect.solvers.fit import Regression, power
 from mimoselect.solvers.interface import TIE
 from mimoselect.solvers.jit import inline, inner, kernel, signed
 
-STEPS = 30  # the most steps of the relaxation at one node
+STEPS = 12  # the most steps of the relaxation at one node
 WITNESSES = STEPS + 2  # the most that one node writes down
+_MOMENTUM = 0.5  # the share of its last step that a weight repeats, except at the root of a single scene
 _ROUNDING = 1e-13  # of a sum of scores, as a share of its size
 # What became of a node, and why `explore` returned:
 CLOSED, SPLIT, NEEDS_A_JUDGE, NEEDS_ROOM = range(4)
@@ -75,13 +76,9 @@ def _discard(tree: Tree, bound: float) -> None:
 
 @inline
 def _shift(blend: Blend, node: Node) -> float:
-    """What `ascend` adds to each score: nothing, or under a sidelobe limit about a typical
-    channel's worth.
-    """
+    """What `ascend` adds to each score: nothing, or under a sidelobe limit half a typical channel's worth."""
     status = blend.status[0]
-    return float(
-        blend.knobs[7] * status.blended / (node.quotas[0] * node.quotas[-1]) if status.directions else 0.0
-    )
+    return float(0.5 * status.blended / (node.quotas[0] * node.quotas[-1]) if status.directions else 0.0)
 
 
 @inline
@@ -190,7 +187,7 @@ def _solve_node(model: Regression, blend: Blend, tree: Tree, node: Node, ledger:
             return CLOSED
         if normalise(node, tree.crowds) == 0:
             return _close_mask(model, blend, tree, node, ledger, marks.trust)
-        if hopeless or step == blend.knobs[9]:
+        if hopeless or step == STEPS:
             break
         score(model, blend, node, step == 0)
         plain, tight = best_sum(node, tree.crowds)
@@ -203,8 +200,8 @@ def _solve_node(model: Regression, blend: Blend, tree: Tree, node: Node, ledger:
             return CLOSED
         moved = _fix(tree, node, blend, ledger, status.constant + plain, leaf, antennas == TRANSMITTERS_KNOWN)
         # Once the relaxation itself is above the cutoff, no further step can bring the bound under it.
-        hopeless = status.value > cutoff or (step >= blend.knobs[8] and _lagrangian(blend, node) > cutoff)
-        ascend(node, 0.5 if step else 0.0, _shift(blend, node))
+        hopeless = status.value > cutoff or (step > 0 and _lagrangian(blend, node) > cutoff)
+        ascend(node, _MOMENTUM if step else 0.0, _shift(blend, node))
     return SPLIT
 
 
@@ -295,7 +292,7 @@ def tighten(
             break
         momentum = (marks.streak - 1) / (marks.streak + 2)
         if status.directions or (status.scenes > 1 and not status.panel):
-            momentum = min(momentum, blend.knobs[11])
+            momentum = min(momentum, _MOMENTUM)
         ascend(node, momentum, _shift(blend, node))
     keep_witnesses(ledger)
     normalise(node, tree.crowds)

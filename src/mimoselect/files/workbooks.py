@@ -1,0 +1,58 @@
+"""A sheet of an Excel workbook, as the lines of a tab-separated table."""
+
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from mimoselect.checks import InputError, choice
+from mimoselect.files.access import MAX_TEXT_BYTES, check_size
+
+_MOST_ROWS, _MOST_COLUMNS = 20_000, 100  # formatting alone can make a sheet seem far larger
+
+
+def is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except Exception:  # whatever is wrong, the name then says what was meant
+        return path.suffix.lower() == ".xlsx" and path.read_bytes().startswith(b"PK")
+
+
+def sheet_lines(path: Path, name: str | None) -> list[str]:
+    """The sheet that is named, or else the only one that holds numbers. A line's number is its row's."""
+    try:
+        sheets = _sheets(path)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file makes the libraries raise nearly any exception
+        raise InputError(f"truncated or damaged workbook ({str(error)[:80]}); save it again") from None
+    if name is None:
+        filled = [
+            title for title, lines in sheets.items() if any(c.isdigit() for line in lines for c in line)
+        ]
+        if len(filled) > 1:
+            raise InputError(
+                f"the workbook has the sheets {filled}; pick one by adding ':{filled[0]}' to its name"
+            )
+        return sheets[filled[0]] if filled else []
+    return sheets[choice(name, "sheet", sheets)]
+
+
+def _sheets(path: Path) -> dict[str, list[str]]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        check_size(
+            sum(part.file_size for part in archive.infolist()), "the workbook unpacks to", 8 * MAX_TEXT_BYTES
+        )
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles
+        book, found = openpyxl.load_workbook(stream, read_only=True, data_only=True), {}
+        for sheet in book.worksheets:
+            rows = sheet.iter_rows(1, _MOST_ROWS, 1, _MOST_COLUMNS, values_only=True)
+            found[sheet.title] = ["\t".join(map(_text, row)).rstrip("\t") for row in rows]
+        return found
+
+
+def _text(cell: Any) -> str:
+    return "" if cell is None else " ".join(str(cell).replace('"', "'").split())

@@ -1,0 +1,1 @@
+"""From what a radar recorded to a covariance that can be trusted."""

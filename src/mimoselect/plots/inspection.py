@@ -1,0 +1,63 @@
+"""The picture of what a capture holds."""
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mimoselect.plots.style import GREY, RED, SETTINGS, legend_above
+from mimoselect.results.inspection import Inspection
+
+_LEAST_SPAN_DB = 12.0  # of the colour scale, so that equal powers look equal
+
+
+def inspection_figure(found: Inspection) -> Figure:
+    """Each channel's power, the eigenvalues, the angle spectrum and, if there is one, the range profile.
+
+    Args:
+        found: What `inspect` returned.
+    """
+    rows = [["power", "eigenvalues"], ["angle", "angle"], *[["range", "range"]] * bool(len(found.range_bins))]
+    with mpl.rc_context(SETTINGS):
+        figure = Figure(figsize=(7, 2.6 * len(rows)))
+        axes = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+        _powers(axes["power"], found)
+        axes["eigenvalues"].plot(1 + np.arange(len(found.eigenvalues_db)), found.eigenvalues_db, "o")
+        axes["eigenvalues"].axhline(0, color=RED, linewidth=1, label="noise floor")
+        axes["eigenvalues"].set(xlabel="eigenvalue", ylabel="dB over the noise")
+        axes["eigenvalues"].xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        legend_above(axes["eigenvalues"], 1)
+        _spectra(axes["angle"], found)
+        if "range" in axes:
+            axes["range"].plot(found.range_profile_db, color=GREY, label="all bins")
+            axes["range"].plot(
+                found.range_bins, found.range_profile_db[found.range_bins], "o", ms=3, label="in use"
+            )
+            axes["range"].set(xlabel="range bin", ylabel="dB over the noise")
+            legend_above(axes["range"], 2)
+    return figure
+
+
+def _powers(ax: Axes, found: Inspection) -> None:
+    powers = found.channel_power_db
+    highest = float(np.nanmax(powers))
+    image = ax.imshow(
+        powers, vmin=min(np.nanmin(powers), highest - _LEAST_SPAN_DB), vmax=highest, aspect="auto"
+    )
+    ax.figure.colorbar(image, ax=ax, label="dB over the noise")
+    ax.set(xlabel="transmitter", ylabel="receiver", title="channel power")
+    ax.grid(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def _spectra(ax: Axes, found: Inspection) -> None:
+    ax.plot(found.angles, found.spectrum_db, label="conventional")
+    ax.plot(found.angles, found.capon_db, linewidth=1, label="Capon")
+    ax.axvline(found.target_angle, color="black", linestyle=":", label="target")
+    for angle, power in found.peaks[:3]:
+        ax.annotate(f"{angle:+.1f}°", (angle, power), (0, 4), textcoords="offset points", ha="center")
+    ax.set(xlabel="azimuth (degrees)", ylabel="dB over the noise", xlim=(-90, 90), xticks=range(-90, 91, 30))
+    ax.margins(y=0.15)
+    legend_above(ax, 3)

@@ -1,0 +1,115 @@
+"""Loss against angle, and Pareto fronts."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from mimoselect.model.problem import vec
+from mimoselect.model.scenario import Scenario
+from mimoselect.plots.style import GREY, legend_above, look
+from mimoselect.results.front import Tradeoff
+from mimoselect.results.result import Result
+from mimoselect.tasks.scenes import Scenes
+
+_ANGLES_A_LOBE = 16
+_MOST_POINTS = 200_000  # over all the scenes
+_LABELS = 12  # about the most designs of a front that carry their counts
+
+
+def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | None = None) -> Axes:
+    """A mask's loss against the target's angle, in the worst scene at each angle, with the worst
+    point marked.
+
+    Without a sector it is drawn against the scenes. For the objective `worst-sinr` it is the SINR.
+
+    Args:
+        ax: Where to draw.
+        scenario: It has a sector, or `across`, or both.
+        result: The mask to show.
+        beside: A mask that was chosen for one scene, to compare with.
+    """
+    sign = 1 if scenario.objective == "worst-sinr" else -1
+    own = look(result.strategy.name)
+    shown = [(result, own["color"], "for all the scenes" if result.method != "given" else "the given mask")]
+    for entry, colour, label in shown + ([(beside, GREY, "for one scene")] if beside else []):
+        places, levels = _levels(scenario, entry)
+        marker, worst = "" if scenario.target.sector else ".", int(levels.argmin())
+        label = f"{label}, worst {sign * levels[worst]:.2f} dB"
+        ax.plot(places, sign * levels, color=colour, marker=marker, label=label, zorder=2 + (entry is result))
+        ax.plot(
+            places[worst], sign * levels[worst], "o", color=colour, mfc="white", ms=8, zorder=4, clip_on=False
+        )
+    keys = list(scenario.scenes[0].point)
+    along = (
+        "target angle (degrees)" if scenario.target.sector else keys[0] if _one_number(scenario) else "scene"
+    )
+    ax.set(xlabel=along, ylabel="output SINR (dB)" if sign > 0 else "loss (dB)")
+    legend_above(ax, 2)
+    return ax
+
+
+def _one_number(scenario: Scenario) -> bool:
+    values = list(scenario.scenes[0].point.values())
+    return len(values) == 1 and not isinstance(values[0], str)
+
+
+def _levels(scenario: Scenario, result: Result) -> tuple[NDArray, NDArray]:
+    """Places along the axis, and there the SINR or minus the loss."""
+    scenes, c = Scenes(scenario, result.hardware.tx), vec(result.mask)[scenario.array.working_channels]
+    if (sector := scenario.target.sector) is None:
+        numbers = (
+            [next(iter(scene.point.values())) for scene in scenario.scenes] if _one_number(scenario) else None
+        )
+        places = np.array(numbers) if numbers else np.arange(len(scenario.scenes))
+        return np.sort(places), 10 * np.log10(scenes.listed(c))[np.argsort(places)]
+    lobes = (1 + scenario.array.aperture) * np.radians(sector[1] - sector[0])
+    count = int(min(200 + _ANGLES_A_LOBE * lobes, _MOST_POINTS / len(scenario.scenes)))
+    angles = np.union1d(np.linspace(*sector, count), [scenes.worst(c).angle])
+    return angles, 10 * np.log10(scenes.profile(c, angles).min(axis=0))
+
+
+def draw_front(ax: Axes, study: Tradeoff) -> Axes:
+    """The front against cost, with the designs' counts, any unproven gaps, the loss budget and the choice.
+
+    Args:
+        ax: Where to draw.
+        study: What `tradeoff` returned.
+    """
+    front, across = study.front, study.front[0].across
+    sign = across.sign if across else 1
+    full = front[0].full_array_sinr_db if study.reference_db is None else study.reference_db
+    ax.step(
+        [r.cost for r in front], [sign * r.merit_db for r in front], where="post", color=GREY, linewidth=1
+    )
+    for name in dict.fromkeys(result.strategy.name for result in front):
+        own = [result for result in front if result.strategy.name == name]
+        ax.plot([r.cost for r in own], [sign * r.merit_db for r in own], linestyle="", **look(name))
+    if unproven := [(r.cost, r.merit_db, r.merit_bound_db) for r in front if not r.optimal]:
+        cost, found, bound = np.array(unproven).T
+        ax.vlines(cost, sign * found, sign * bound, colors="black", linewidth=0.8, label="up to the bound")
+    ax.axhline(sign * full, linewidth=1, **look("full"))
+    if study.max_loss is not None:
+        ax.axhline(
+            sign * (full - study.max_loss), color="black", linestyle=":", label=f"{study.max_loss:g} dB loss"
+        )
+    if choice := study.choice:
+        ax.plot(choice.cost, sign * choice.merit_db, "o", color="black", mfc="none", ms=11, label="choice")
+    _label_counts(ax, study, sign)
+    level = "output SINR" if across is None else across.objective.replace("-", " ").replace("sinr", "SINR")
+    ax.set(xlabel="cost (in the units of the prices)", ylabel=f"{level} (dB)")
+    legend_above(ax, 4)
+    return ax
+
+
+def _label_counts(ax: Axes, study: Tradeoff, sign: int) -> None:
+    """Label the choice, and then each design that is far enough from those already labelled."""
+    points = np.array([(result.cost, result.merit_db) for result in study.front])
+    spans, taken = np.maximum(np.ptp(points, axis=0), 1e-9), list[NDArray]()
+    for result in [study.choice, *study.front] if study.choice else study.front:
+        place = np.array([result.cost, result.merit_db]) / spans
+        if all(abs(place - other).max() > 1 / _LABELS for other in taken):
+            taken.append(place)
+            counts = ", ".join(map(str, result.strategy.counts.values()))
+            at = (result.cost, sign * result.merit_db)
+            ax.annotate(counts, at, (4, -sign * 11), textcoords="offset points", va="center", size="small")
+    ax.margins(x=0.07)

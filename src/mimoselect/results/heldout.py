@@ -1,0 +1,38 @@
+"""What weights should deliver on snapshots that did not form them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.model.problem import to_db
+from mimoselect.model.scenario import Scenario
+
+
+def trials(scenario: Scenario) -> list[tuple[NDArray, NDArray]]:
+    """For each fold of the capture: the loaded estimate without it, and its own covariance, over
+    the noise.
+    """
+    if (measured := scenario.measured) is None:
+        return []
+    noise, channels = scenario.noise_power, scenario.array.working_channels
+    loading = np.eye(len(channels)) * (0 if measured.loading_db is None else 10 ** (measured.loading_db / 10))
+    return [(rest / noise + loading, held / noise) for rest, held in measured.estimate(channels).trials]
+
+
+def cross_validated_db(scenario: Scenario, k_t: int, selections: Iterable[NDArray]) -> float | None:
+    """The SINR of MVDR weights on each fold's selection, made without the fold and tried on it.
+
+    It is None without snapshots, or with too few to make such weights.
+    """
+    a, outputs = scenario.problem().a, []
+    for (rest, held), c in zip(trials(scenario), selections, strict=False):
+        square = np.ix_(on := np.flatnonzero(c), on)
+        with suppress(np.linalg.LinAlgError):
+            w = np.linalg.solve(rest[square], a[on])
+            outputs.append(np.vdot(w, held[square] @ w).real / max(abs(np.vdot(w, a[on])) ** 2, 1e-300))
+    if not outputs or not np.mean(outputs) > 0:
+        return None
+    gain = scenario.power.gain(len(scenario.array.working[0]), k_t)
+    return scenario.target.snr_db + to_db(gain / float(np.mean(outputs)))

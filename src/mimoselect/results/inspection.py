@@ -1,0 +1,102 @@
+"""What a user gets back from `inspect`."""
+
+import json
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.display import html_table, text_table
+from mimoselect.model.captures.health import Finding
+
+_LISTED = 12  # the most eigenvalues that are printed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection:
+    """What a capture holds. Powers are in dB over the noise floor.
+
+    Attributes:
+        snapshots: How many there are, or 0 for a covariance or a model.
+        noise_power: The estimated noise floor, in the data's own units.
+        sources: How many eigenvalues stand above the noise.
+        estimator: What is done to the covariance before selecting.
+        channel_power_db: N × M, one row a receiver, with NaN for excluded antennas.
+        eigenvalues_db: Those of the working channels, largest first.
+        range_profile_db: The mean power in every range bin. It is empty without a range axis.
+        range_bins: Those in use.
+        angles: Degrees from broadside, at the target's elevation.
+        spectrum_db: The conventional spectrum at those angles, as a source's power in one channel.
+        capon_db: Capon's spectrum, which is sharper but needs a calibrated array.
+        peaks: The conventional spectrum's peaks, highest first, each an angle and a power.
+        target_angle: Where the scenario puts the target.
+        warnings: What looks wrong, each with its `check` and its `message`.
+    """
+
+    snapshots: int
+    noise_power: float
+    sources: int
+    estimator: str
+    channel_power_db: NDArray
+    eigenvalues_db: NDArray
+    range_profile_db: NDArray
+    range_bins: NDArray
+    angles: NDArray
+    spectrum_db: NDArray
+    capon_db: NDArray
+    peaks: list[tuple[float, float]]
+    target_angle: float
+    warnings: list[Finding]
+
+    def to_json(self) -> str:
+        """The same as JSON, with null for NaN."""
+        document = {"format": 1} | vars(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                document[name] = np.where(np.isfinite(value), value.round(4).astype(object), None).tolist()
+        document["peaks"] = [{"angle": angle, "power_db": power} for angle, power in self.peaks]
+        document["warnings"] = [finding._asdict() for finding in self.warnings]
+        return json.dumps(document, allow_nan=False)
+
+    def _lines(self) -> list[str]:
+        more = ", ..." * (len(self.eigenvalues_db) > _LISTED)
+        count = f"{self.snapshots:,} snapshots" if self.snapshots else "A covariance"
+        lines = [
+            f"{count} of {len(self.eigenvalues_db)} channels. Noise floor: {self.noise_power:.4g}. "
+            f"Estimator: {self.estimator}.",
+            f"Eigenvalues, {self.sources} of them above the noise (dB): "
+            + ", ".join(f"{value:z.1f}" for value in self.eigenvalues_db[:_LISTED])
+            + more,
+            "Angle spectrum peaks: "
+            + (", ".join(f"{angle:+z.1f} deg ({power:z.1f} dB)" for angle, power in self.peaks) or "none"),
+        ]
+        if len(self.range_bins):
+            strongest = np.argsort(-self.range_profile_db, kind="stable")[:5]
+            listed = ", ".join(
+                f"{i} ({self.range_profile_db[i]:z.1f} dB{', in use' * (i in self.range_bins)})"
+                for i in strongest
+            )
+            lines.append(f"Strongest of {len(self.range_profile_db)} range bins: {listed}")
+        return lines
+
+    def _powers(self) -> list[list[str]]:
+        rows = (
+            [f"Rx {i}", *("off" if np.isnan(p) else f"{p:z.1f}" for p in row)]
+            for i, row in enumerate(self.channel_power_db)
+        )
+        return [["power dB", *(f"Tx {i}" for i in range(self.channel_power_db.shape[1]))], *rows]
+
+    def _verdict(self) -> list[str]:
+        return [f"Warning: {finding.message}." for finding in self.warnings] or [
+            "No check found anything wrong."
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(["\n".join(self._lines()), text_table(self._powers()), "\n".join(self._verdict())])
+
+    def _repr_html_(self) -> str:
+        above, below = (
+            "".join(f"<p>{escape(line)}</p>" for line in lines) for lines in (self._lines(), self._verdict())
+        )
+        return above + html_table(self._powers()) + below

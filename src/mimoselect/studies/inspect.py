@@ -1,0 +1,85 @@
+"""Looking at a capture before anything is chosen."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.checks import InputError
+from mimoselect.model.captures.estimator import SINGULAR, noise_floor
+from mimoselect.model.problem import unvec
+from mimoselect.model.scenario import Scenario
+from mimoselect.results.inspection import Inspection
+from mimoselect.tasks.task import check_scenario
+
+_PEAKS = 6  # the most that are listed...
+_PEAK_DEPTH_DB = 12.0  # ...none this far under the highest, where a uniform array's own sidelobes begin
+_FINEST = 7201  # angles
+
+
+def inspect(scenario: Scenario) -> Inspection:
+    """Show what a capture holds, and what looks wrong with it. A modelled scene can be inspected too.
+
+    A wrong antenna order smears the peaks of the angle spectrum, and a wrong phase sign mirrors them.
+
+    Args:
+        scenario: The radar with its capture.
+
+    Returns:
+        Each channel's power, the eigenvalues, the range profile, the angle spectrum and the warnings.
+
+    Example:
+        >>> radar = ms.Scenario(ms.Array(2, 4), ms.Target(0, snr_db=0), [ms.Jammer(25, 30, model="barrage")])
+        >>> round(ms.inspect(radar).peaks[0][0])
+        25
+    """
+    check_scenario(scenario)
+    array, measured = scenario.array, scenario.measured
+    channels, digest = array.working_channels, measured.digest if measured else None
+    R = digest.covariance[np.ix_(channels, channels)] if digest else scenario.problem().R
+    values, vectors = np.linalg.eigh(R)
+    if not values[-1] > 0:
+        raise InputError(
+            "the capture holds only zeros on the working channels; check the file and measured.range_bins"
+        )
+    snapshots, lowest = digest.snapshots if digest else 0, max(values[0], SINGULAR * values[-1])
+    floor, sources = (
+        noise_floor(values, snapshots) if snapshots else (lowest, int((values > 2 * lowest).sum()))
+    )
+
+    def db(powers: NDArray) -> NDArray:
+        return np.asarray(10 * np.log10(np.maximum(powers / floor, SINGULAR)))
+
+    powers = np.full(array.M * array.N, np.nan)
+    powers[channels] = db(R.diagonal().real)
+    angles = np.linspace(-90, 90, min(1 + 1800 * int(1 + array.aperture / 100), _FINEST))
+    a = scenario.scanned(angles)[channels]
+    shares, size = abs(vectors.conj().T @ a) ** 2, np.sum(abs(a) ** 2, axis=0)
+    spectrum = db(values @ shares / size**2)
+    return Inspection(
+        snapshots=snapshots,
+        noise_power=float(floor),
+        sources=sources,
+        estimator=f"{measured.estimator} ({measured.estimate(channels).recipe})"
+        if measured and snapshots
+        else "none",
+        channel_power_db=unvec(powers, array.N),
+        eigenvalues_db=db(values[::-1]),
+        range_profile_db=db(digest.profile) if digest else np.zeros(0),
+        range_bins=digest.bins if digest else np.zeros(0, int),
+        angles=angles,
+        spectrum_db=spectrum,
+        capon_db=db(1 / (1 / np.maximum(values, floor) @ shares)),
+        peaks=_peaks(angles, spectrum),
+        target_angle=scenario.target.angle,
+        warnings=scenario.findings,
+    )
+
+
+def _peaks(angles: NDArray, spectrum: NDArray) -> list[tuple[float, float]]:
+    inner = spectrum[1:-1]
+    places = 1 + np.flatnonzero(
+        (inner > spectrum[:-2] + 1e-12) & (inner >= spectrum[2:]) & (inner > spectrum.max() - _PEAK_DEPTH_DB)
+    )
+    return [
+        (round(float(angles[i]), 3), float(spectrum[i]))
+        for i in places[np.argsort(-spectrum[places])][:_PEAKS]
+    ]
