@@ -5,11 +5,14 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 import mimoselect as ms
 
+PAGE = Path(__file__).parent.parent / "book" / "reference" / "benchmarks.md"
+GOALS = []
 NAMES = ("joint", "factored", "mfc", "hybrid")
 COMMAND = (sys.executable, "-m", "mimoselect")
 
@@ -59,7 +62,23 @@ def duration(seconds):
 
 
 def goal(text, met):
-    return f"{text}: {'met' if met else '**missed**'}"
+    """Note a target. `make bench` lists those that are missed, and the page holds only the figures."""
+    GOALS.append((text, bool(met)))
+
+
+def write_section(title, parts, order=(), introduction=None):
+    """Put a section into the benchmarks page, in place of any with its title."""
+    head, *old = PAGE.read_text(encoding="utf-8").split("\n\n## ")
+    sections = {section.split("\n")[0]: section.rstrip() for section in old} | {
+        title: "\n\n".join([title, *parts])
+    }
+    titles = [
+        *(name for name in order if name in sections),
+        *(name for name in sections if name not in order),
+    ]
+    PAGE.write_text(
+        "\n\n## ".join([introduction or head, *map(sections.get, titles)]) + "\n", encoding="utf-8"
+    )
 
 
 def table(header, rows):

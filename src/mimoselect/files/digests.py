@@ -3,6 +3,7 @@
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,5 +22,6 @@ def load_digest(path: Path) -> Digest | None:
     if path.name.endswith(SUFFIX):
         with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
             if set(archive.namelist()) == {f"{name}.npy" for name in ARRAYS}:
-                return Digest(**{name: read_matrix(f"{path}:{name}") for name in ARRAYS})
+                arrays: dict[str, Any] = {name: read_matrix(f"{path}:{name}") for name in ARRAYS}
+                return Digest(**arrays)
     return None

@@ -46,7 +46,7 @@ def clutter_factor(array: Array, clutter: Clutter | None) -> NDArray:
     if clutter is None:
         return np.zeros((n, 0), complex)
     if clutter.model == "eigen" and clutter.sector and clutter.rank:
-        values, vectors = _strongest(array, *clutter.sector, clutter.rank)
+        values, vectors = _strongest(array, clutter.sector[0], clutter.sector[1], clutter.rank)
         # Each eigenvector's phase is pinned, so that a seeded simulation is the same under any LAPACK.
         vectors /= np.sign(np.exp(1j * np.arange(n) ** 2) @ vectors + 1e-300)
         factor = vectors * np.sqrt(np.maximum(values, 0))

@@ -209,7 +209,8 @@ def factorise(measured: Measured, channels: NDArray) -> tuple[float, float, NDAr
         raise InputError(
             "the measured covariance is singular, not positive definite, so it shows no noise floor. For "
             "a dead "
-            'channel set array.exclude_rx or exclude_tx; for too few snapshots set measured.estimator = "auto", '
+            "channel set array.exclude_rx or exclude_tx; for too few snapshots set "
+            'measured.estimator = "auto", '
             "or measured.noise_power and measured.loading_db"
         )
     values = values + loading * noise

@@ -1,5 +1,7 @@
 """Whole figures, and saving them."""
 
+from typing import Any
+
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
@@ -14,7 +16,7 @@ from mimoselect.results.front import Tradeoff
 from mimoselect.results.result import Impossible, Result, Results
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_SMALL_TEXT = {"font.size": 9.5, "axes.titlesize": 10}
+_SMALL_TEXT: dict[Any, Any] = {"font.size": 9.5, "axes.titlesize": 10}
 
 
 def overview(scenario: Scenario, results: Result | Results) -> Figure:

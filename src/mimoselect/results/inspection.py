@@ -54,7 +54,7 @@ class Inspection:
         document = {"format": 1} | vars(self)
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
-                document[name] = np.where(np.isfinite(value), value.round(4).astype(object), None).tolist()
+                document[name] = np.ma.masked_invalid(value.round(4)).tolist()
         document["peaks"] = [{"angle": angle, "power_db": power} for angle, power in self.peaks]
         document["warnings"] = [finding._asdict() for finding in self.warnings]
         return json.dumps(document, allow_nan=False)

@@ -5,6 +5,7 @@ constants and types of other files. So the cache's folder is named after every f
 which is all of `solvers`, and after the compiler's version. An upgrade then starts from an empty folder.
 """
 
+import gc
 import hashlib
 import logging
 import os
@@ -94,24 +95,38 @@ def inline(function: _F) -> _F:
     return kernel(function, no_cpython_wrapper=True, forceinline=True)
 
 
-class _Notice(event.Listener):
-    told = False
+class _Compiling(event.Listener):
+    """Tells the user once, and pauses garbage collection, which would otherwise take a good part
+    of the time.
+    """
+
+    told = paused = False
+    depth = 0  # a kernel's callees are compiled in the middle of it
 
     def on_start(self, started: event.Event) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("mimoselect."):
+        self.depth += 1
+        if self.depth == 1 and started.data["dispatcher"].py_func.__module__.startswith("mimoselect."):
+            self.paused = gc.isenabled()
+            gc.disable()
+            if not self.told:
+                later = (
+                    "later runs reuse it" if CACHE else "set NUMBA_CACHE_DIR to a writable folder to keep it"
+                )
+                logging.getLogger("mimoselect").warning(
+                    f"mimoselect: compiling the solver, which takes about half a minute; {later}"
+                )
             self.told = True
-            later = "later runs reuse it" if CACHE else "set NUMBA_CACHE_DIR to a writable folder to keep it"
-            logging.getLogger("mimoselect").warning(
-                f"mimoselect: compiling the solver, which takes a while; {later}"
-            )
 
     def on_end(self, ended: event.Event) -> None:
-        """Nothing to add."""
+        self.depth -= 1
+        if self.paused and not self.depth:
+            self.paused = False
+            gc.enable()
 
 
 _loading = event.TimingListener()  # numba holds this lock while it compiles a kernel or reads one from disk
 event.register("numba:compiler_lock", _loading)
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compiling())
 
 
 def clock() -> float:

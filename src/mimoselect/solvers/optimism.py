@@ -69,5 +69,5 @@ def warn_if_overstated(scenario: Scenario, result: Result) -> None:
             if auto
             else 'set measured.estimator = "auto", or capture more'
         )
-        message = f"the {result.strategy.name} design states {excess:.1f} dB more than it delivers on held-out snapshots; {mend}"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        fault = f"states {excess:.1f} dB more than it delivers on held-out snapshots"
+        warnings.warn(f"the {result.strategy.name} design {fault}; {mend}", InputWarning, stacklevel=3)

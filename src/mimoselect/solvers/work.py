@@ -99,4 +99,4 @@ def usual_work(task: Task) -> float:
     channels = len(task.problem.a)
     if task.scenes.single and task.feasible.sidelobes is None:
         return _USUAL * (2 if channels <= SMALL else max(1, channels / 256))
-    return _USUAL * min(max(8, channels / 12), 24)
+    return _USUAL * min(max(8, channels / 12), 16) * (1 if task.scenes.single else 0.7)

@@ -77,8 +77,8 @@ def _execute(scenario: Scenario) -> Any:
         def _kernel_spec_manager_default(self) -> KernelSpecManager:
             return KernelSpecManager(kernel_dirs=[])
 
-        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
-            """The usual shutdown interrupts the kernel first, and one that is still busy complains of that."""
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
+            """The usual shutdown first interrupts the kernel, which may then complain of that."""
             self.stop_restarter()
             await self.request_shutdown()
             await self.finish_shutdown()

@@ -1,5 +1,6 @@
 """Reading a capture's snapshots a block at a time, however its axes and antennas were stored."""
 
+import json
 import math
 import mmap
 from collections.abc import Iterator
@@ -40,6 +41,7 @@ class Cube:
     def __init__(self, data: NDArray, reading: Reading, M: int, N: int) -> None:
         """`M` and `N` count the antennas that were stored."""
         self.reading, self.M, self.N, self._source = reading, M, N, data
+        self.fast: str | None
         if reading.format:
             self.fast, self._view, self._lead = "sample", self._records_of_words(data), 1
             self.length = reading.samples or 0
@@ -83,9 +85,7 @@ class Cube:
         if len(shape) > 2:
             raise InputError(
                 f"measured.snapshots has shape {shape}, so each axis needs a name; it may be measured.axes = "
-                f"{_proposed(shape, self.M, self.N)}, with 'range' for 'sample' if the range FFT is done".replace(
-                    "'", '"'
-                )
+                f'{json.dumps(_proposed(shape, self.M, self.N))}, with "range" for "sample" after a range FFT'
             )
         if shape == (n, n) and n > 1 and layout is None:
             raise InputError(

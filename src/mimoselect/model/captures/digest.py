@@ -64,7 +64,8 @@ def _placed(values: NDArray, channels: NDArray, n: int, axes: int = 1) -> NDArra
     if np.array_equal(channels, np.arange(n)):
         return values
     out = np.zeros((*values.shape[:-axes], *[n] * axes), values.dtype)
-    out[(..., *np.ix_(*[channels] * axes))] = values
+    places: Any = (..., *np.ix_(*[channels] * axes))
+    out[places] = values
     return out
 
 

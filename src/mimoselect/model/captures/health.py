@@ -187,7 +187,8 @@ def _floor(scenario: "Scenario", digest: Digest, values: NDArray, floor: float) 
             "noise floor",
             f"with {digest.snapshots} snapshots the smallest eigenvalue, which is taken as the noise "
             "power, is "
-            f'{min(to_db(floor / max(values[0], 1e-300)), 300):.1f} dB under the noise floor; set measured.estimator = "auto"',
+            f"{min(to_db(floor / max(values[0], 1e-300)), 300):.1f} dB under the noise floor; set "
+            'measured.estimator = "auto"',
         )
 
 

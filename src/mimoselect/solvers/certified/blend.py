@@ -43,8 +43,10 @@ STATUS = np.dtype(
         ("blended", float),  # the blend at the node's own c
         ("value", float),  # the objective there, or 0 if that c breaks the sidelobe limit
         ("work", float),
-        ("factorisation", float),  # prices
+        ("factorisation", float),  # prices, with no channel live...
         ("regression", float),
+        ("factorisation_a_channel", float),  # ...and for each that is
+        ("regression_a_channel", float),
         ("direction", float),
         ("step", float),
     ],
@@ -89,8 +91,9 @@ class Slots:
         n, rows = prices.channels, len(sample.scale)
         slots = rows if sample.panel else MOST_SCENES if scenes.sector else min(rows, MOST_SCENES)
         beams = MOST_DIRECTIONS if len(judge.directions) else 0
-        live = (n + judge.task.feasible.layout.k) // 2
-        costs = prices.factorisation(live), prices.regression(live), prices.direction(4 * n), prices.step()
+        fixed = prices.factorisation(0), prices.regression(0)
+        each = prices.factorisation(1) - fixed[0], prices.regression(1) - fixed[1]
+        costs = *fixed, *each, prices.direction(2 * n), prices.step()
         self.blend = Blend(
             np.array([(0, 0, sample.panel, sample.slack, sample.limit, 0, 0, 0, 0, 0, *costs)], STATUS),
             np.zeros(slots, SCENE),
@@ -161,10 +164,10 @@ def look(model: Regression, blend: Blend, c: NDArray, period: int, floor: float)
         if scene.interference != loaded:
             loaded = scene.interference
             factorise(model, loaded, c)
-            status.work += status.factorisation
+            status.work += status.factorisation + status.factorisation_a_channel * model.starts[-1]
         h, scene.norm = regress(model, c, blend.targets, slot, blend.g, slot)
         scene.h = scene.scale * h
-        status.work += status.regression
+        status.work += status.regression + status.regression_a_channel * model.starts[-1]
         for t in range(len(model.x)):
             blend.xs[slot, t] = model.x[t]
         if worst < 0 or scene.h < scenes[worst].h:

@@ -27,6 +27,8 @@ _SHORTEST_TURN = 1e7
 _PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pattern bound
 _WANDER = 3e-3  # the search moves on from any mask within this share of the record...
 _WANDER_WIDELY = 2e-2  # ...or within this, with many scenes or a sidelobe limit
+_WIDE = 1.25  # a bound this far above the record, about 1 dB, as with very few channels...
+_OVERTIME = 3.0  # ...earns a single scene this many times the default work
 _HISTORY = 200  # about the most points that are kept of it
 _USUAL = Allowance()
 
@@ -72,6 +74,7 @@ class _Solver:
         self.patterns = patterns.PatternBound(judge)
         self.trace: list[tuple[float, float, float, int]] = []
         self.walker: Place | None = None
+        self.overtime = allowance == _USUAL and self.scenes.single and self.feasible.sidelobes is None
         self.branched = self.started = False
         self.searched = self.improved_at = self.last_record = 0.0
 
@@ -102,6 +105,9 @@ class _Solver:
             return "finished"
         if self.bound <= self.cutoff or not self.prover.frontier.open:
             return "gap"
+        if ended == "work" and self.overtime and self.bound > record * _WIDE > 0:
+            self.budget.work, self.overtime = self.budget.work * _OVERTIME, False
+            ended = self.budget.ended
         if self.prover.full:
             return "work"
         return ended if self.started or self.budget.urgent() else None
@@ -158,6 +164,13 @@ class _Solver:
         judge, began, large = self.judge, self.judge.work, self.channels > WINDOW
         if judge.best is not None and (self.walker is None or self.improved_at == began):
             self.walker = self.search.visit(judge.best)
+        if (
+            self.bound > judge.record * _WIDE > 0
+            and (c := self.feasible.round(self.prover.node.c)) is not None
+        ):
+            self.walker = self.search.visit(
+                c
+            )  # the landscape is rugged, so start afresh from the tree's last node
         while judge.work < began + min(SLICE, began / 4) and not self.budget.ended:
             if self.walker is not None:
                 self._climb(

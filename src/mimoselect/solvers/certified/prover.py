@@ -61,7 +61,12 @@ class Prover:
         status, until, feasible = self.slots.status, self.judge.work + work, self.judge.task.feasible
         if feasible.limits and not feasible.limits.hold(feasible.always_on[None])[0]:
             return -np.inf  # with no open node, and a proof that is one empty leaf
-        cost = status["step"] + status["factorisation"] + status["scenes"] * status["regression"]
+        prices = self.judge.prices
+        cost = (
+            prices.step()
+            + prices.factorisation(prices.channels)
+            + status["scenes"] * prices.regression(prices.channels)
+        )
         fixed = self._complete and status["scenes"] == 1
         steps = int(np.clip(min(SLICE, work) / cost, 1, _ROOT_STEPS if fixed else _STEPS_BETWEEN_LOOKS))
         for taken in range(steps, _ROOT_STEPS + 1, steps):

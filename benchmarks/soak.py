@@ -1,0 +1,107 @@
+"""Seeded random solves, each held against brute force and replayed by the checker: `make soak
+SOLVES=1000000`.
+
+The count goes into the benchmarks page. A failure prints its seed, and `soak.one_scene(seed)` repeats it.
+"""
+
+import sys
+import time
+import traceback
+from collections import Counter
+from multiprocessing import Pool
+from pathlib import Path
+
+import numpy as np
+from harness import duration, table, write_section
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+from oracle import KINDS, Oracle, random_case, random_strategies
+
+from mimoselect.results.checker.claims import Design
+from mimoselect.solvers import certified
+from mimoselect.solvers.interface import Options
+from mimoselect.solvers.selection import blas_threads
+from mimoselect.tasks.task import task_of
+
+TITLE = "Soak test"
+SHARES = (0.45, 0.43, 0.065, 0.04, 0.008, 0.0067, 0.0003)  # of the KINDS; the dear ones are rare
+ROUNDS = 3  # sets of four strategies in each scene
+CHUNK = 50  # scenes that a process takes at once
+HURRIED = (Options(proof=True, time_limit=0), Options(proof=True, gap=0.5))
+
+
+def one_scene(seed):
+    """Solve and check one scene's strategies.
+
+    Returns its kind, and the numbers of solves and of "impossible".
+    """
+    rng = np.random.default_rng(seed)
+    kind = KINDS[rng.choice(len(KINDS), p=SHARES)]
+    scenario = random_case(seed, kind, most=12 if seed % 10 == 0 else 9)
+    oracle, scenes, values, impossible = Oracle(scenario), {}, {}, 0
+    strategies = dict.fromkeys(s for i in range(ROUNDS) for s in random_strategies(scenario, [seed, i]))
+    for strategy in strategies:
+        hurried = rng.random() < 0.1
+        task = task_of(scenario, strategy, scenes)
+        found = certified.solve(task, HURRIED[rng.integers(2)] if hurried else Options(proof=True))
+        mask, value, bound = None, -np.inf, found.bound
+        if found.c is not None:
+            mask, assessed = np.zeros(scenario.array.M * scenario.array.N, int), task.scenes.assess(found.c)
+            mask[scenario.array.working_channels] = found.c
+            mask, value, bound = (
+                mask.reshape(scenario.array.M, -1).T,
+                task.scenes.db(assessed.value),
+                max(bound, assessed.upper),
+            )
+        bound = task.scenes.db(bound * task.scenes.allowance) if bound >= 0 else -np.inf
+        oracle.check(strategy, mask, value, bound)
+        assert Design(scenario, strategy, values).proven_db(found.proof) <= bound + 3e-7, (
+            "the checker disagrees"
+        )
+        assert hurried or bound == -np.inf or bound - value <= (1e-3 if scenario.target.sector else 1e-6), (
+            "not proven"
+        )
+        impossible += bound == -np.inf
+    return kind, len(strategies), impossible
+
+
+def chunk(first):
+    counts = Counter()
+    with blas_threads(1):
+        for seed in range(first, first + CHUNK):
+            try:
+                kind, solves, impossible = one_scene(seed)
+                counts.update({kind: solves, (kind, "impossible"): impossible})
+            except Exception:
+                counts["failures"] += 1
+                print(f"seed {seed} failed: {traceback.format_exc(-1)}", flush=True)
+    return counts
+
+
+def main(wanted):
+    counts, began = Counter(), time.perf_counter()
+    with Pool() as pool:
+        for done, found in enumerate(pool.imap(chunk, range(0, wanted, CHUNK)), 1):
+            counts += found
+            solves = sum(counts[kind] for kind in KINDS)
+            if done % 40 == 0:
+                print(f"{solves:,} solves, {counts['failures']} failures, {dict(counts)}", flush=True)
+            if solves >= wanted:
+                break
+    rows = [[kind, f"{counts[kind]:,}", f"{counts[kind, 'impossible']:,}"] for kind in KINDS]
+    text = (
+        f"`make soak` made {solves:,} certified solves of seeded random scenes, on arrays of 5 to 12 "
+        "channels with "
+        "jammers of up to 80 dB. One in ten was stopped early. Each mask, value, bound and "
+        '"impossible" was held '
+        "against brute force on the dense formula, and each proof was replayed by the checker. "
+        f"There were {counts['failures']} failures."
+    )
+    write_section(TITLE, [text, table(["scene", "solves", "proven impossible"], rows)])
+    print(f"{solves:,} solves in {duration(time.perf_counter() - began)}, {counts['failures']} failures")
+    return counts["failures"] > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000))
