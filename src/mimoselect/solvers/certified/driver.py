@@ -28,7 +28,7 @@ _PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pa
 _WANDER = 3e-3  # the search moves on from any mask within this share of the record...
 _WANDER_WIDELY = 2e-2  # ...or within this, with many scenes or a sidelobe limit
 _WIDE = 1.25  # a bound this far above the record, about 1 dB, as with very few channels...
-_OVERTIME = 3.0  # ...earns a single scene this many times the default work
+_OVERTIME = 4.0  # ...earns a single scene this many times the default work
 _HISTORY = 200  # about the most points that are kept of it
 _USUAL = Allowance()
 
@@ -137,7 +137,7 @@ class _Solver:
         stalled = self.judge.work > self.usual + 3 * self.improved_at
         if self.channels <= SMALL or stalled:
             return 0.1
-        tree_is_behind = self.patterns.bound < self.prover.bound
+        tree_is_behind = self.patterns.bound < self.prover.bound or self.feasible.sidelobes is not None
         return 0.9 if self.channels > WINDOW else 0.8 if tree_is_behind else 0.4
 
     def _branch(self) -> None:
