@@ -4,6 +4,7 @@ SciPy reads them. It sets no limit on what it unpacks, so the compressed parts a
 crash on a damaged file, so it runs in a child process, which hands the array back in a temporary file.
 """
 
+import atexit
 import struct
 import sys
 import tempfile
@@ -78,7 +79,9 @@ def _child() -> Any:
     import loky
 
     quiet = {"OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
-    return loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_confine, env=quiet)
+    child = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_confine, env=quiet)
+    atexit.register(_child.cache_clear)  # while loky can still tidy up after it
+    return child
 
 
 def _confine() -> None:

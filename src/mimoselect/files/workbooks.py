@@ -47,12 +47,24 @@ def _sheets(path: Path) -> dict[str, list[str]]:
             sum(part.file_size for part in archive.infolist()), "the workbook unpacks to", 8 * MAX_TEXT_BYTES
         )
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles
-        book, found = openpyxl.load_workbook(stream, read_only=True, data_only=True), {}
-        for sheet in book.worksheets:
-            rows = sheet.iter_rows(1, _MOST_ROWS, 1, _MOST_COLUMNS, values_only=True)
-            found[sheet.title] = ["\t".join(map(_text, row)).rstrip("\t") for row in rows]
-        return found
+        written, computed = (
+            openpyxl.load_workbook(stream, read_only=True, data_only=only) for only in (False, True)
+        )
+        return {
+            sheet.title: list(map(_line, _rows(sheet), _rows(computed[sheet.title])))
+            for sheet in written.worksheets
+        }
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else " ".join(str(cell).replace('"', "'").split())
+def _rows(sheet: Any) -> list[tuple[Any, ...]]:
+    return list(sheet.iter_rows(1, _MOST_ROWS, 1, _MOST_COLUMNS, values_only=True))
+
+
+def _line(written: tuple[Any, ...], computed: tuple[Any, ...]) -> str:
+    """A formula that was never worked out must not pass for an empty cell, which could drop an antenna."""
+    pairs = zip(written, computed, strict=True)
+    cells = (
+        "" if typed is None else "uncomputed formula" if value is None else str(value)
+        for typed, value in pairs
+    )
+    return "\t".join(" ".join(cell.replace('"', "'").split()) for cell in cells).rstrip("\t")

@@ -17,9 +17,11 @@ class Hardware(NamedTuple):
 
 @dataclass(frozen=True)
 class Power:
-    """Whether the power of switched-off transmitters goes to the rest, up to `max_gain_db`.
+    """Whether the power of switched-off transmitters goes to the rest.
 
-    With `adjustment="target"` only the target's echo gains. With `"target+clutter"` the clutter does too.
+    Args:
+        adjustment: `none`; `target`, where only the target's echo gains; or `target+clutter`.
+        max_gain_db: The most that one transmitter can gain.
     """
 
     adjustment: str = "none"
@@ -39,7 +41,14 @@ class Power:
 
 @dataclass(frozen=True)
 class Cost:
-    """The price of one transmitter, one receiver, one matched filter and one output."""
+    """The prices of the hardware, in any one unit.
+
+    Args:
+        tx: One transmitter.
+        rx: One receiver.
+        filter: One matched filter.
+        output: One input to the beamformer.
+    """
 
     tx: float = 1.0
     rx: float = 1.0

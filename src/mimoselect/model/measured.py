@@ -126,9 +126,9 @@ class Measured:
         """What a scenario keeps of the capture."""
         return self._reduced[0] if self._reduced else None
 
-    def estimate(self, channels: NDArray) -> Estimate:
+    def estimate(self, array: Array) -> Estimate:
         assert self.digest
-        return estimate(self.digest, channels, self.estimator == "auto")
+        return estimate(self.digest, array, self.estimator == "auto")
 
 
 def reduced(measured: Measured, array: Array) -> Measured:
@@ -191,11 +191,11 @@ def recorded(array: Array, measured: Measured) -> Array:
     return replace(array, **changes) if changes else array
 
 
-def factorise(measured: Measured, channels: NDArray) -> tuple[float, float, NDArray]:
-    """(noise, σ, A) such that the covariance of these channels, over the noise and loaded, is σ
+def factorise(measured: Measured, array: Array) -> tuple[float, float, NDArray]:
+    """(noise, σ, A) such that the covariance of the working channels, over the noise and loaded, is σ
     (I + A Aᴴ).
     """
-    found = measured.estimate(channels)
+    found = measured.estimate(array)
     values, vectors = np.linalg.eigh(found.covariance)
     floor = SINGULAR * abs(values[-1])
     noise = measured.noise_power or found.noise or values[0]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,8 +64,8 @@ class Scenario:
     jammer: tuple[Jammer, ...] = ()
     clutter: Clutter | None = None
     measured: Measured | None = None
-    power: Power = field(default_factory=Power)
-    cost: Cost = field(default_factory=Cost)
+    power: Power = Power()  # noqa: RUF009 (it is frozen)
+    cost: Cost = Cost()  # noqa: RUF009
     select: tuple[Any, ...] = ()
     across: Across | None = None
     rules: Rules | None = None
@@ -256,7 +256,7 @@ class Scenario:
 
     @cached_property
     def _measured_factor(self) -> tuple[float, float, NDArray] | None:
-        return factorise(self.measured, self.array.working_channels) if self.measured else None
+        return factorise(self.measured, self.array) if self.measured else None
 
     def _target_vector(self) -> NDArray:
         return self.target_vectors(self.target, np.array([self.target.angle]))[:, 0]

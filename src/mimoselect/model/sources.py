@@ -49,7 +49,14 @@ class Target:
 
 @dataclass(frozen=True)
 class Jammer:
-    """A `barrage` jammer adds INR · I ⊗ a_r a_rᴴ to the covariance, a `coherent` one INR · 11ᵀ ⊗ a_r a_rᴴ."""
+    """A source of interference with a signal of its own.
+
+    Args:
+        angle: Degrees from broadside.
+        inr_db: Its power over the noise, in one channel.
+        elevation: Degrees above the horizontal.
+        model: `barrage` adds INR · I ⊗ a_r a_rᴴ to the covariance, and `coherent` adds INR · 11ᵀ ⊗ a_r a_rᴴ.
+    """
 
     angle: float
     inr_db: float
@@ -70,9 +77,15 @@ class Jammer:
 class Clutter:
     """Unwanted echoes, either over a `sector` with a given `rank` or from patches at `angles`.
 
-    The `patches` model spreads `rank` equal reflectors over the sector. The `eigen` model keeps the `rank`
-    largest eigenpairs of clutter that fills it. `departures` makes the patches at `angles` bistatic.
-    `cnr_db` is the power in one `channel` or in the whole `array`, as `cnr_per` says.
+    Args:
+        cnr_db: Their total power over the noise.
+        sector: `[low, high]` in degrees.
+        rank: With `sector`, the number of patches or of eigenpairs.
+        model: `patches` spreads equal reflectors over the sector. `eigen` keeps the largest eigenpairs of
+            clutter that fills it.
+        cnr_per: Whether `cnr_db` is the power in one `channel` or in the whole `array`.
+        angles: Instead of `sector` and `rank`, one patch at each of these.
+        departures: One for each of `angles`, to make the patches bistatic.
     """
 
     cnr_db: float

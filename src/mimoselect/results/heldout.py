@@ -18,7 +18,7 @@ def trials(scenario: Scenario) -> list[tuple[NDArray, NDArray]]:
         return []
     noise, channels = scenario.noise_power, scenario.array.working_channels
     loading = np.eye(len(channels)) * (0 if measured.loading_db is None else 10 ** (measured.loading_db / 10))
-    return [(rest / noise + loading, held / noise) for rest, held in measured.estimate(channels).trials]
+    return [(rest / noise + loading, held / noise) for rest, held in measured.estimate(scenario.array).trials]
 
 
 def cross_validated_db(scenario: Scenario, k_t: int, selections: Iterable[NDArray]) -> float | None:

@@ -20,6 +20,7 @@ from mimoselect.solvers.greedy import eliminate
 from mimoselect.tasks.task import task_of
 
 _OFF_DB = 1.0  # a stated SINR this far from the held-out one gets a warning
+_SPREAD_DB = 10 / np.log(10)  # the standard deviation of a mean power in dB, times the root of the count
 _LIGHT_LOADING_DB = -30.0  # keeps an estimate from fewer snapshots than channels usable
 
 
@@ -62,8 +63,10 @@ def warn_if_overstated(scenario: Scenario, result: Result) -> None:
     """Warn, with the mend, if the held-out figure does not bear the stated one out."""
     if result.held_out_sinr_db is None or scenario.measured is None:
         return
-    if (excess := result.sinr_db - result.held_out_sinr_db) > _OFF_DB:
-        auto = scenario.measured.estimator == "auto"
+    auto, digest = scenario.measured.estimator == "auto", scenario.measured.digest
+    # `auto` has no better estimator to point to, so it speaks only if chance cannot explain the difference.
+    chance_db = 3 * _SPREAD_DB / np.sqrt(digest.snapshots) if auto and digest else 0
+    if (excess := result.sinr_db - result.held_out_sinr_db) > _OFF_DB + chance_db:
         mend = (
             "the scene may change during the capture, or it is too short"
             if auto

@@ -11,7 +11,12 @@ from mimoselect.strategies.quadratic import Q, Quadratic, antenna_limits, total
 
 @dataclass(frozen=True)
 class Factored(Strategy):
-    """`k_t` transmitters and `k_r` receivers, with every channel between them."""
+    """`k_t` transmitters and `k_r` receivers, with every channel between them.
+
+    Args:
+        k_t: Transmitters.
+        k_r: Receivers.
+    """
 
     name: ClassVar[str] = "factored"
     k_t: int

@@ -13,7 +13,13 @@ from mimoselect.strategies.quadratic import Q_t, Quadratic
 
 @dataclass(frozen=True)
 class Hybrid(Strategy):
-    """`k_r` receivers with `k_m` matched filters each, drawn from at most `k_t` transmitters."""
+    """`k_r` receivers with `k_m` matched filters each, drawn from at most `k_t` transmitters.
+
+    Args:
+        k_t: Transmitters.
+        k_m: Matched filters in each receiver.
+        k_r: Receivers.
+    """
 
     name: ClassVar[str] = "hybrid"
     k_t: int

@@ -11,7 +11,11 @@ from mimoselect.strategies.quadratic import Quadratic, total
 
 @dataclass(frozen=True)
 class Joint(Strategy):
-    """Any `k` channels. Every antenna and matched filter stays on."""
+    """Any `k` channels. Every antenna and matched filter stays on.
+
+    Args:
+        k: Channels.
+    """
 
     name: ClassVar[str] = "joint"
     k: int

@@ -11,7 +11,12 @@ from mimoselect.strategies.quadratic import Q_r, Quadratic, antenna_limits, tota
 
 @dataclass(frozen=True)
 class MFC(Strategy):
-    """`k_r` receivers with `k_m` matched filters each. Every transmitter stays on."""
+    """`k_r` receivers with `k_m` matched filters each. Every transmitter stays on.
+
+    Args:
+        k_m: Matched filters in each receiver.
+        k_r: Receivers.
+    """
 
     name: ClassVar[str] = "mfc"
     k_m: int

@@ -43,7 +43,7 @@ def evaluate(
         >>> scenario = ms.load_scenario("paper-5x5")
         >>> result = ms.select(scenario, "joint")
         >>> round(ms.evaluate(scenario.replace({"target.sector": [0, 90]}), result).across.value_db, 2)
-        5.88
+        5.89
     """
     check_scenario(scenario)
     if isinstance(mask, Tradeoff):

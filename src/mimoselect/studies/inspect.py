@@ -58,7 +58,7 @@ def inspect(scenario: Scenario) -> Inspection:
         snapshots=snapshots,
         noise_power=float(floor),
         sources=sources,
-        estimator=f"{measured.estimator} ({measured.estimate(channels).recipe})"
+        estimator=f"{measured.estimator} ({measured.estimate(array).recipe})"
         if measured and snapshots
         else "none",
         channel_power_db=unvec(powers, array.N),

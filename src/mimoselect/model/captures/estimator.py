@@ -5,46 +5,52 @@ With L snapshots of n channels, the eigenvalues of pure noise of power σ² spre
 only happened to be low. So `auto` pulls the eigenvalues under the upper edge toward their mean. Real noise is
 neither equal nor white, so how far to pull, and whether to level the channels first, is decided on held-out
 snapshots.
+
+Each strong eigenvector that has to be estimated also costs about 1/L of the SINR. A barrage jammer has M of
+them, but they all follow from one vector across the receivers, and one more recipe makes use of that.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.model.captures.digest import Digest
+from mimoselect.model.geometry import Array
 
 SINGULAR = 1e-13  # an eigenvalue under this share of the largest is rounding error
 _EDGE_MARGIN = 1.05  # the largest noise eigenvalue strays a little beyond the law's edge...
 _LOW_EDGE_MARGIN = 0.5  # ...and the smallest further, since real snapshots are not independent
 _LEVELLING_ROUNDS = 3
+_INSIDE = 0.97  # how much of a barrage jammer's subspace must lie among the strong eigenvectors
 _WORTH_IT = 2e-3  # the gain in held-out log-likelihood a channel, for which a later recipe is preferred
 
 
 class Recipe(NamedTuple):
-    """`pull` is how far the noise's eigenvalues move to their mean.
-
-    `levelled` allows each channel its own noise.
+    """`pull` is how far the noise's eigenvalues move to their mean. `levelled` allows each channel its own
+    noise, and `barrage` looks for jammers that reach every transmitter's channels alike.
     """
 
     pull: float
-    levelled: bool
+    levelled: bool = False
+    barrage: bool = False
 
     def __str__(self) -> str:
         if not self.pull:
             return "the sample covariance as it is"
         how_far = "set to the floor" if self.pull == 1 else f"pulled {self.pull:.0%} of the way to the floor"
-        return f"noise eigenvalues {how_far}" + ", with each channel's own noise power" * self.levelled
+        more = (
+            ", with each channel's own noise power" * self.levelled + ", with barrage jammers" * self.barrage
+        )
+        return f"noise eigenvalues {how_far}{more}"
 
 
-SAMPLE = Recipe(0.0, False)
-_RECIPES = (
-    Recipe(1.0, False),
-    Recipe(1.0, True),
-    Recipe(0.5, False),
-    Recipe(0.5, True),
-    SAMPLE,
-)  # simplest first
+SAMPLE = Recipe(0.0)
+_RECIPES = (  # simplest first
+    *(Recipe(1.0), Recipe(1.0, barrage=True), Recipe(1.0, levelled=True)),
+    *(Recipe(0.5), Recipe(0.5, levelled=True), SAMPLE),
+)
 
 
 def noise_floor(values: NDArray, snapshots: int) -> tuple[float, int]:
@@ -77,6 +83,26 @@ class _Split:
                 )
                 self.levels = self.levels * np.sqrt(np.clip(own, 0.25, 4))
 
+    def with_barrage(self, R: NDArray, N: int) -> "_Split":
+        """This split with strong eigenvectors that hold I ⊗ v exactly, for each v that they
+        nearly hold it for.
+        """
+        strong, M = self.vectors[:, self.quiet.stop :], len(R) // N
+        blocks = strong.reshape(M, N, -1)
+        inside, directions = np.linalg.eigh((blocks @ blocks.conj().swapaxes(1, 2)).mean(axis=0))
+        jammed = np.kron(np.eye(M), directions[:, inside > _INSIDE])
+        if not 0 < jammed.shape[1] <= strong.shape[1]:
+            return self
+        others = np.kron(np.eye(M), directions[:, inside <= _INSIDE])
+        values, vectors = np.linalg.eigh(others.conj().T @ R @ others)
+        rest = others @ vectors
+        basis = np.hstack([jammed, rest[:, self.quiet.stop :]])
+        powers, turned = np.linalg.eigh(basis.conj().T @ R @ basis)
+        split = copy(self)
+        split.values = np.append(values[self.quiet], powers)
+        split.vectors = np.hstack([rest[:, self.quiet], basis @ turned])
+        return split
+
     def pulled(self, pull: float) -> NDArray:
         values = self.values.copy()
         values[self.quiet] += pull * (self.floor - values[self.quiet])
@@ -107,14 +133,19 @@ class Estimate(NamedTuple):
     trials: list[tuple[NDArray, NDArray]]
 
 
-def estimate(digest: Digest, channels: NDArray, auto: bool) -> Estimate:
-    if (key := (channels.tobytes(), auto)) not in digest.estimates:
-        digest.estimates[key] = _estimate(digest, channels, auto)
+def estimate(digest: Digest, array: Array, auto: bool) -> Estimate:
+    if (key := (array.exclude_tx, array.exclude_rx, array.N, auto)) not in digest.estimates:
+        digest.estimates[key] = _estimate(digest, array.working_channels, len(array.working[1]), auto)
     found: Estimate = digest.estimates[key]
     return found
 
 
-def _estimate(digest: Digest, channels: NDArray, auto: bool) -> Estimate:
+def _splits(R: NDArray, snapshots: int, N: int) -> dict[Recipe, _Split]:
+    plain, levelled = _Split(R, snapshots, False), _Split(R, snapshots, True)
+    return {r: plain.with_barrage(R, N) if r.barrage else levelled if r.levelled else plain for r in _RECIPES}
+
+
+def _estimate(digest: Digest, channels: NDArray, N: int, auto: bool) -> Estimate:
     square, L = np.ix_(channels, channels), digest.snapshots
     R = digest.covariance[square]
     folds = [
@@ -125,21 +156,16 @@ def _estimate(digest: Digest, channels: NDArray, auto: bool) -> Estimate:
     trials = [((R * L - fold) / (L - count), fold / count) for fold, count in folds]
     if not auto or not trials or not R.any():
         return Estimate(R, None, SAMPLE, trials)
-    splits = [
-        [_Split(rest, L - count, levelled) for levelled in (False, True)]
-        for (rest, _), (_, count) in zip(trials, folds, strict=True)
-    ]
+    splits = [_splits(rest, L - count, N) for (rest, _), (_, count) in zip(trials, folds, strict=True)]
     best, least = _RECIPES[0], np.inf
     for recipe in _RECIPES:
         misfits = [
-            pair[recipe.levelled].misfit(recipe.pull, held)
-            for pair, (_, held) in zip(splits, trials, strict=True)
+            each[recipe].misfit(recipe.pull, held) for each, (_, held) in zip(splits, trials, strict=True)
         ]
         if (misfit := float(np.mean(misfits)) / len(R)) < least - _WORTH_IT:
             best, least = recipe, misfit
     trials = [
-        (pair[best.levelled].covariance(best.pull), held)
-        for pair, (_, held) in zip(splits, trials, strict=True)
+        (each[best].covariance(best.pull), held) for each, (_, held) in zip(splits, trials, strict=True)
     ]
-    whole = _Split(R, L, best.levelled)
+    whole = _splits(R, L, N)[best]
     return Estimate(whole.covariance(best.pull), whole.floor * float(np.mean(whole.levels**2)), best, trials)
