@@ -72,7 +72,8 @@ def dense(scenario, k_t=None):
             gain if power.adjustment == "target+clutter" else 1
         )
     if measured := scenario.measured:
-        R = measured.covariance / (measured.noise_power or np.linalg.eigvalsh(measured.covariance)[0])
+        working = measured.covariance[np.ix_(array.working_channels, array.working_channels)]
+        R = measured.covariance / (measured.noise_power or np.linalg.eigvalsh(working)[0])
         R = R + (0 if measured.loading_db is None else 10 ** (measured.loading_db / 10)) * np.eye(n)
         a = a if measured.steering is None else measured.steering
     return gain * 10 ** (target.snr_db / 10), a, R
@@ -145,7 +146,7 @@ def random_scenario(seed, most=12):
         scene = {}
     if case == 8:
         X = noise(rng, 3 * M * N, M * N) @ noise(rng, M * N, M * N)
-        scene = {"measured": ms.Measured(snapshots=X, steering=noise(rng, M * N))}
+        scene = {"measured": ms.Measured(X.T @ X.conj() / len(X), steering=noise(rng, M * N))}
     k_t, k_r, n = count(M), count(len(array.working[1])), len(array.working_channels)
     select = [
         ms.Joint(count(n)),

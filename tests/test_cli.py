@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from oracle import Oracle
 from support import NAMES
 
 import mimoselect as ms
@@ -17,7 +18,7 @@ def printed(capsys, line):
 
 def test_the_table(capsys):
     lines = [line.split() for line in printed(capsys, "select paper-5x5").splitlines()]
-    assert ["joint", "k=12", "16.566", "1.332", "optimal", "-4.7", "3.67", "5", "5", "25", "12"] in lines
+    assert ["joint", "k=12", "16.566", "1.332", "optimal", "-4.7", "5.3", "5", "5", "25", "12"] in lines
     assert sum(line.count("#") for line in lines if line[:1] == ["Rx"]) == 4 * 12
 
 
@@ -43,9 +44,71 @@ def test_the_json(capsys, paper):
 
 def test_examples_are_listed_and_load(capsys, saved):
     names = [line.split()[0] for line in printed(capsys, "example").splitlines()]
-    assert names == ["cascade-12x16", "paper-10x10", "paper-5x5"]
+    assert names == ["cascade-12x16", "paper-10x10", "paper-5x5", "placement-16x24"]
     for name in names:
-        assert ms.load_scenario(saved(printed(capsys, f"example {name}"))) == ms.load_scenario(name)
+        assert repr(ms.load_scenario(saved(printed(capsys, f"example {name}")))) == repr(
+            ms.load_scenario(name)
+        )
+
+
+def test_many_scenes_from_flags_and_from_a_file_agree(capsys, saved):
+    flags = "--sector -40:-10 --across jammer.0.angle=-30:-20:5 --objective worst-sinr"
+    text = printed(capsys, "example paper-5x5").replace("[target]", "[target]\nsector = [-40, -10]")
+    file = saved(
+        f"{text}\n[across]\nobjective = 'worst-sinr'\njammer.0.angle = [-30, -25, -20]", "radar.toml"
+    )
+    first, second = (
+        json.loads(printed(capsys, f"select {source} --strategy mfc --json"))["results"][0]
+        for source in (f"paper-5x5 {flags}", file)
+    )
+    assert first["across"] == second["across"] and first["optimal"] and first["upper_bound_db"] is None
+    assert set(first["across"]["worst"]) == {"target.angle", "jammer.0.angle"}
+    assert "--sector" in printed(capsys, "select paper-5x5") and "--sector" not in printed(
+        capsys, f"select {file}"
+    )
+
+
+@pytest.mark.parametrize("kind", ["results", "mask", "matrix"])
+def test_evaluate(capsys, paper, saved, tmp_path, kind):
+    text = printed(capsys, "select paper-5x5 --strategy joint --json")
+    mask = json.loads(text)["results"][0]["mask"]
+    file = saved(
+        {"results": text, "mask": json.dumps({"mask": mask}), "matrix": json.dumps(mask)}[kind], "mask.json"
+    )
+    (entry,) = json.loads(
+        printed(capsys, f"evaluate paper-5x5 {file} --sector 0:90 --json --plot {tmp_path}/a.png")
+    )["results"]
+    assert (entry["across"]["value_db"], entry["across"]["bound_db"]) == (
+        pytest.approx(
+            -Oracle(paper.replace({"target.sector": [0, 90]})).exact(np.array(mask), None), abs=1e-4
+        ),
+        None,
+    )
+
+
+def test_the_status_is_1_only_if_no_strategy_has_an_answer(capsys, saved):
+    file = saved(printed(capsys, "example paper-5x5") + "\n[rules]\nswitch = [{tx = [0, 1]}]", "radar.toml")
+    document = json.loads(printed(capsys, f"select {file} --json"))
+    assert [(entry["strategy"], entry["proven"]) for entry in document["impossible"]] == [
+        ("joint", True),
+        ("mfc", True),
+    ]
+    assert main(["select", str(file), "--strategy", "mfc", "--json"]) == 1
+    assert ms.load_results(saved(capsys.readouterr().out)).impossible[0].strategy == ms.MFC(3, 4)
+
+
+@pytest.mark.parametrize("unit", ["wavelength", "half-wavelength", "mm"])
+def test_the_chosen_positions_make_the_same_radar(capsys, saved, tmp_path, unit):
+    units = f"unit = '{unit}'" + "\nfrequency_ghz = 77" * (unit == "mm")
+    scene = "\n[target]\nangle = 5\nsnr_db = 0\n[[jammer]]\nangle = 15\ninr_db = 20\n"
+    file = saved(f"[array]\ntx = 5\nrx = 6\n{units}{scene}[select.factored]\nk_t = 2\nk_r = 3", "all.toml")
+    (entry,) = json.loads(printed(capsys, f"select {file} --json --positions {tmp_path}/board.csv"))[
+        "results"
+    ]
+    built = ms.load_scenario(
+        saved(f"[array]\ntx = 'board-tx.csv'\nrx = 'board-rx.csv'\n{units}{scene}", "built.toml")
+    )
+    assert (built.array.M, built.array.N, built.sinr_db()) == (2, 3, pytest.approx(entry["sinr_db"]))
 
 
 def test_plots_and_the_tradeoff(capsys, tmp_path, monkeypatch):
@@ -75,6 +138,13 @@ def test_plots_and_the_tradeoff(capsys, tmp_path, monkeypatch):
             "sweep paper-5x5 --over target.angle=1 --out a.csv --scheduler odd://127.0.0.1",
             "no Dask scheduler",
         ),
+        ("select paper-5x5 --sector 30", "LOW:HIGH"),
+        ("select paper-5x5 --sector -95:0", "--sector: target.sector = -95"),
+        ("select paper-5x5 --across jammer.7.angle=1,2", "index from 0 to 1"),
+        ("select paper-5x5 --objective best", "unknown across.objective"),
+        ("select paper-5x5 --method greedy --proof a.proof", "applies to the method 'certified'"),
+        ("select paper-5x5 --positions a.csv", "--strategy"),
+        ("evaluate paper-5x5 lost.json", "lost.json: no such file"),
         ("report paper-5x5", "--out"),
         ("example none", "built-in"),
     ],

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 import mimoselect as ms
-from mimoselect.files import access, delimited, matlab, matrices
+from mimoselect.files import access, delimited, hdf5, matlab, matrices
 
 X = np.arange(15).reshape(5, 3) / 4 - 1 + 1j * (np.arange(15).reshape(5, 3) % 4 - 1.5)
 WRITERS = {
@@ -59,7 +59,7 @@ def test_choosing_a_variable(tmp_path, name):
 def test_truncation_and_the_limit_on_what_is_unpacked(tmp_path, name, monkeypatch):
     path = tmp_path / name
     WRITERS[name](str(path), {"X": np.zeros((2**17, 2))})
-    for module in (matlab, matrices):
+    for module in (hdf5, matlab, matrices):
         monkeypatch.setattr(module, "check_size", partial(access.check_size, limit=2**20))
     with pytest.raises(ms.InputError, match="unpack"):
         ms.read_matrix(path)

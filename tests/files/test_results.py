@@ -7,6 +7,7 @@ from support import DATA
 import mimoselect as ms
 from mimoselect.files.results import to_json
 
+LATER_KEYS = ("sidelobe_db", "beamwidth_deg", "reference_db")  # which are null for a file without them
 RELEASED = DATA / "format-1"
 
 
@@ -23,7 +24,11 @@ def test_results_load_again_whole(paper, tmp_path, method):
 
 @pytest.mark.parametrize("name", ["select.json", "tradeoff.json"])
 def test_files_of_format_1_open_whole(name):
-    assert json.loads(to_json(ms.load_results(RELEASED / name))) == json.loads((RELEASED / name).read_text())
+    def without_later_keys(entry):
+        return {key: value for key, value in entry.items() if value is not None or key not in LATER_KEYS}
+
+    again = json.loads(to_json(ms.load_results(RELEASED / name)), object_hook=without_later_keys)
+    assert again == json.loads((RELEASED / name).read_text())
 
 
 def test_a_sweep_file_of_format_1_resumes(saved):

@@ -34,6 +34,6 @@ def test_the_cascade_board_is_the_built_in_scenario():
     np.testing.assert_array_equal(np.vstack(board.positions), np.vstack(listed.positions))
 
 
-def test_a_boards_elevation_counts_downward():
-    assert ms.Array(board="AWR1843BOOST").positions[0].tolist() == [[0, -0.5, 0], [1, 0, 0], [2, -0.5, 0]]
-    assert [ms.Array(board=name).N for name in BOARDS] == [4, 4, 4, 4, 16]
+def test_the_boards():
+    assert ms.Array(board="AWR1843BOOST").positions[0].tolist() == [[0, 0.5, 0], [1, 0, 0], [2, 0.5, 0]]
+    assert [ms.Array(board=name).N for name in BOARDS] == [4] * 9 + [16]

@@ -5,7 +5,7 @@ from pyargus import beamform
 from support import dense, dense_db, random_scenario
 
 import mimoselect as ms
-from mimoselect.model import mvdr
+from mimoselect.model import interference, mvdr
 from mimoselect.model.problem import vec
 
 
@@ -64,3 +64,12 @@ def test_strong_jammers_against_mpmath(inr_db, target):
         )
     assert result.sinr_db == pytest.approx(exact, abs=1e-7)
     assert result.upper_bound_db >= exact
+
+
+@pytest.mark.parametrize("sector", [(0, 90), (-50, 20)])
+def test_eigen_clutter_by_iteration_is_the_dense_one(sector):
+    array = ms.Array(12, 12)
+    values, vectors = interference._by_iteration(array, *sector, 4)
+    dense_values, dense_vectors = interference._strongest(array, *sector, 4)
+    np.testing.assert_allclose(values, dense_values)
+    np.testing.assert_allclose(vectors @ vectors.conj().T, dense_vectors @ dense_vectors.conj().T, atol=1e-9)

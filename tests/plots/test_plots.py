@@ -5,7 +5,7 @@ from support import random_scenario, virtual
 
 import mimoselect as ms
 from mimoselect import plots
-from mimoselect.plots.curves import pattern_db
+from mimoselect.plots.curves import barrage_db, pattern_db
 
 
 def test_the_pattern_is_the_weights_response(paper):
@@ -13,7 +13,10 @@ def test_the_pattern_is_the_weights_response(paper):
     expected = [20 * np.log10(abs(np.vdot(result.weights, virtual(paper.array, angle)))) for angle in angles]
     np.testing.assert_allclose(pattern_db(paper, result.weights, angles), expected, atol=1e-9)
     ax = plots.draw_beam_pattern(Figure().add_subplot(), paper, result)
-    assert ax.get_legend_handles_labels()[1] == ["target", "jammer", "clutter"]
+    assert ax.get_legend_handles_labels()[1][-3:] == ["target", "jammer", "clutter"]
+    scene = paper.replace({"jammer": [ms.Jammer(71, 0)], "clutter": None})
+    met = 10 ** ((20 - scene.sinr_db(weights=result.weights)) / 10) - np.linalg.norm(result.weights) ** 2
+    assert barrage_db(paper, result.weights, angles)[-1] == pytest.approx(10 * np.log10(met))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 7, 8])
@@ -34,3 +37,16 @@ def test_the_front_is_drawn_with_its_choice(paper):
     lines = plots.draw_front(Figure().add_subplot(), study).lines
     assert lines[0].get_xydata().tolist() == [[result.cost, result.sinr_db] for result in study.front]
     assert lines[-1].get_xydata().tolist() == [[study.choice.cost, study.choice.sinr_db]]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"target.sector": [-40, 25]}, {"across": ms.Across({"jammer.0.angle": [30, 10, 20]})}]
+)
+def test_the_loss_plot_marks_the_worst_point_beside_the_mask_for_one_scene(paper, changes):
+    scenario = paper.replace(changes)
+    result = ms.select(scenario, "factored")
+    curve, worst, other, _ = plots.overview(scenario, result).axes[-1].lines
+    assert worst.get_xydata()[0] == pytest.approx(
+        [*result.across.worst.values(), result.across.value_db], abs=1e-4
+    )
+    assert curve.get_ydata().max() <= other.get_ydata().max() + 1e-9

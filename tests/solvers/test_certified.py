@@ -19,6 +19,8 @@ from mimoselect.solvers.judge import Judge
 from mimoselect.solvers.selection import result_of
 from mimoselect.tasks.task import task_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:the data hold a source")  # as a random covariance may
+
 
 def dense_error_db(scenario):
     """What the dense formula itself may lose to rounding."""

@@ -60,6 +60,7 @@ def test_cascade():
 
 @exact
 @pytest.mark.skipif(not CAPTURES, reason="the OpenRadar capture is not part of the project")
+@pytest.mark.filterwarnings("ignore:.*held-out")
 def test_a_public_capture(method):
     row = dict.fromkeys(NAMES, 11.306109) | {"factored": 9.248899, "full": 15.335418}
     assert_matches(ms.compare(ms.load_scenario(CAPTURES[0]), method=method), row)

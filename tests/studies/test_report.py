@@ -17,6 +17,8 @@ def test_a_report_is_one_page_in_which_the_users_text_stays_text(saved, tmp_path
         result = ms.select(ms.load_scenario(file), "joint")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<h1>Antenna selection: &lt;i&gt;R&amp;D {x} $a$.toml</h1>" in page
-    assert all(part in page for part in (f"{result.sinr_db:.3f}", "fewer than 2MN", "calculation confirms"))
-    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"]
+    assert all(
+        part in page for part in (f"{result.sinr_db:.3f}", "fewer than 2MN", "checker confirms", "held-out")
+    )
+    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"] * 2
     assert "<script" not in page and str(tmp_path) not in page

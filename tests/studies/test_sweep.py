@@ -153,6 +153,7 @@ def test_the_same_command_resumes_after_a_kill(tmp_path):
     assert ms.read_sweep(out)["row"].tolist() == list(range(1444))
 
 
+@pytest.mark.filterwarnings("ignore:.*noise floor")
 def test_a_cluster_survives_losing_a_worker_and_needs_none_of_the_files(tmp_path):
     import distributed
 
@@ -188,3 +189,15 @@ def test_a_cluster_survives_losing_a_worker_and_needs_none_of_the_files(tmp_path
         assert len(client.nthreads()) == 1
     ms.sweep(scenario, {"target.angle": range(91)}, tmp_path / "local.csv", jobs=1)
     assert out.read_bytes() == (tmp_path / "local.csv").read_bytes()
+
+
+def test_a_sweep_across_scenes_and_under_rules(paper):
+    scenario = paper.replace({"target.sector": [0, 10], "rules": ms.Rules(sidelobe_db=-5, mainlobe_deg=8)})
+    with pytest.warns(ms.InputWarning, match="1 of 2 rows"):
+        rows = ms.sweep(scenario, {"rules.sidelobe_db": [-8, -40]}, strategy="factored", jobs=1)
+    alone = ms.select(scenario.replace({"rules.sidelobe_db": -8}), "factored")
+    assert (rows["value_db"][0], rows["sidelobe_db"][0]) == pytest.approx(
+        (alone.across.value_db, alone.sidelobe_db), abs=1e-4
+    )
+    assert rows["bound_db"][0] <= rows["value_db"][0] and "target.angle" in rows["worst"][0]
+    assert "impossible, proven" in rows["error"][1]

@@ -17,6 +17,7 @@ def every_design(scenario):
     ).T
 
 
+@pytest.mark.filterwarnings("ignore:the data hold a source")  # as a random covariance may
 @pytest.mark.parametrize("seed", range(30))
 def test_the_front_and_the_choice_equal_brute_force(seed, monkeypatch):
     if seed % 4:  # arrays this small would otherwise be listed, and never meet the bounds
