@@ -1,10 +1,10 @@
 # Every target sets up .venv first, with the versions in constraints.txt.
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
+BIN := .venv/bin
 UV := $(BIN)/uv
-export PATH := $(BIN):$(PATH)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test bench refresh pins clean
+.PHONY: book test bench soak refresh pins clean
 
 book: .venv/book .venv/kernels  ## run the notebooks and build _build/html/index.html
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -18,6 +18,9 @@ test: .venv/dev .venv/kernels  ## every check; the page tests need Chromium or C
 
 bench: .venv/dev .venv/kernels  ## measure again, and rewrite the benchmarks page; ONLY=name picks groups
 	TQDM_DISABLE=1 $(BIN)/python benchmarks/run.py $(ONLY)
+
+soak: .venv/dev .venv/kernels  ## random solves against brute force and the checker; SOLVES=1000000 takes about an hour
+	$(BIN)/python benchmarks/soak.py $(SOLVES)
 
 refresh: .venv/dev .venv/kernels  ## store new outputs and figure data from book/*.md; ONLY=name picks chapters
 	$(BIN)/python tools/refresh.py $(ONLY)
@@ -39,9 +42,9 @@ clean:
 	$(UV) pip install --quiet --compile-bytecode --python .venv --constraint constraints.txt --editable ".[$*]"
 	touch $@
 
-# Numba does not notice when a kernel in another file has changed, so any change clears its whole cache.
+# Compile the solver once, rather than in each process that needs it.
 .venv/kernels: $(shell find src/mimoselect/solvers -name '*.py') constraints.txt | .venv/book
-	find src -name '*.nb[ic]' -delete
 	$(BIN)/python -m compileall -q src
-	for method in certified exhaustive scp; do TQDM_DISABLE=1 $(BIN)/mimoselect select paper-5x5 --method $$method >/dev/null || exit 1; done
+	for flags in "--method scp" "--method exhaustive" "--sector 0:30" ""; do \
+		TQDM_DISABLE=1 $(BIN)/python -m mimoselect select paper-5x5 $$flags >/dev/null || exit 1; done
 	touch $@

@@ -14,6 +14,10 @@ sphinx:
   recursive_update: true
   local_extensions:
     alt_text: tools
+    equation_links: tools
+    explorer_data: tools
+    repository: tools
+    signatures: tools
   config:
     # Jupyter Book's own list, without those that load scripts from the network.
     extensions:
@@ -26,8 +30,15 @@ sphinx:
       - sphinx_book_theme
       - sphinx.ext.autodoc
       - sphinx-mathjax-offline
+      - sphinx.ext.napoleon
       - alt_text
-    autodoc_typehints: none
+      - equation_links
+      - explorer_data
+      - repository
+      - signatures
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented_params
+    napoleon_use_ivar: true
     autodoc_member_order: bysource
     default_role: literal
     html_css_files: [book.css]
@@ -35,8 +46,8 @@ sphinx:
     html_theme_options:
       navbar_persistent: []
     myst_heading_anchors: 3
-    nb_code_prompt_hide: Hide the code
-    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: "Hide the {type}"
+    nb_code_prompt_show: "Show the {type}"
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true

@@ -1,6 +1,9 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: Try it
+    chapters:
+      - file: book/explorer/index
   - caption: The paper
     chapters:
       - file: book/introduction
@@ -16,9 +19,15 @@ parts:
       - file: book/beyond
       - file: book/own-radar
       - file: book/design-studies
+      - file: book/one-scene
+      - file: book/buildable
   - caption: Reference
     chapters:
+      - file: book/reference/running
       - file: book/reference/files-and-commands
+      - file: book/reference/captures
+      - file: book/reference/boards
+      - file: book/reference/proofs
       - file: book/reference/api
       - file: book/reference/benchmarks
       - file: book/reference/notation

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
-STORE = ROOT / "tests" / "data" / "figures"
+STORE = Path(os.environ.get("FIGURE_STORE", ROOT / "tests" / "data" / "figures"))
 TOLERANCE = 2e-3  # in the units of the axis, plus 1e-5 of the value
 # These draw searches that were stopped early, and another BLAS may send those down another path.
 LOOSER = {"fig7": 0.03, "gap-closing": 0.03}

@@ -8,6 +8,9 @@ on:
 permissions:
   contents: read
 
+env:
+  BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+
 jobs:
   build:
     runs-on: ubuntu-latest
@@ -22,6 +25,20 @@ jobs:
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html
+
+  # Binder and Colab open this branch, which is main with the install line filled in.
+  notebooks:
+    if: github.event_name == 'push'
+    needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v4
+      - run: |
+          python3 tools/repository.py
+          git -c user.name=github-actions -c user.email=github-actions@users.noreply.github.com commit -am "Fill in the install line"
+          git push --force origin HEAD:refs/heads/published
 
   publish:
     if: github.event_name == 'push'

@@ -1,8 +1,10 @@
 """The notebooks' two halves, their parameters, and the check on their figures."""
 
+import doctest
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from functools import reduce
@@ -14,6 +16,7 @@ import papermill
 import pytest
 import refresh
 from matplotlib.figure import Figure
+from nbclient.exceptions import CellExecutionError
 from support import ROOT
 
 import mimoselect as ms
@@ -48,6 +51,8 @@ OTHER_PARAMETERS = {
     "beyond": {"scenario": "small.toml", "large_scenario": "paper-5x5", "angle": 30, "seed": 1},
     "own-radar": {"pulses": 1000, "seed": 1},
     "design-studies": {"scenario": "small.toml", "prices": {"tx": 2}, "max_loss": 2, "jammer": 1, "reach": 5},
+    "one-scene": {"scenario": "small.toml", "sector": [-10, 10], "max_loss": 4},
+    "buildable": {"scenario": "small.toml", "mainlobe_deg": 15, "limits_db": [-3, -5], "gap": 4},
 }
 SMALL = """
 array = {tx = 4, rx = 4}
@@ -151,7 +156,7 @@ def test_every_equation_that_is_cited_has_one_label():
     )
     labels = re.findall(r"\\tag\{(.*?)\}", text)
     assert len(labels) == len(set(labels)) == text.count("$$") // 2
-    assert set(re.findall(r"(?<![\w])\(([1-9AB]\.\d)\)", text)) <= set(labels)
+    assert set(re.findall(r"(?<![\w])\(((?:1[01]|[1-9AB])\.\d)\)", text)) <= set(labels)
 
 
 def test_the_map_of_the_paper_names_real_code():
@@ -173,17 +178,41 @@ def test_the_reference_covers_every_public_name_key_and_flag():
     from mimoselect.cli import _FLAGS
     from mimoselect.model.scenario import TABLES
 
-    api, keys = (
-        (BOOK / "reference" / f"{name}.md").read_text(encoding="utf-8")
-        for name in ("api", "files-and-commands")
-    )
-    assert sorted(re.findall(r"auto(?:function|class|exception):: (\w+)", api)) == sorted(ms.__all__)
+    api = (BOOK / "reference" / "api.md").read_text(encoding="utf-8")
+    keys = "".join(path.read_text(encoding="utf-8") for path in (BOOK / "reference").glob("*.md"))
+    assert sorted(re.findall(r"auto(?:function|class|exception):: (\w+)\b(?!\.)", api)) == sorted(ms.__all__)
     assert all(getattr(plots, name).__doc__ for name in plots.__all__)
-    names = [*_FLAGS, *(key for kind in TABLES.values() for key in kind.__dataclass_fields__)]
+    names = [
+        *_FLAGS,
+        *(key for kind in TABLES.values() for key in kind.__dataclass_fields__ if key[0] != "_"),
+    ]
     assert [name for name in names if f"`{name}`" not in keys] == []
 
 
 def test_no_output_holds_a_path_or_an_error():
     for chapter in CHAPTERS:
         text = json.dumps([output.get("text", "") for output in outputs(stored(chapter))])
-        assert not re.search(r"/(tmp|home|root|Users)/|\.py:\d|error:|Warning", text), chapter
+        assert not re.search(r"/(tmp|home|root|Users)/|\.py:\d|error:|\wWarning", text), chapter
+
+
+@pytest.mark.parametrize("name", ms.__all__)
+def test_the_examples_in_the_api_reference(name):
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(getattr(ms, name), name, globs={"ms": ms}):
+        assert not runner.run(example).failed
+
+
+def test_a_chapter_that_fails_to_refresh_loses_nothing(tmp_path, monkeypatch):
+    for suffix in (".md", ".ipynb"):
+        shutil.copy(BOOK / f"appendix-a{suffix}", tmp_path)
+    chapter = tmp_path / "appendix-a.md"
+    chapter.write_text(
+        chapter.read_text(encoding="utf-8").replace("wrong == 0", "wrong == 1"), encoding="utf-8"
+    )
+    (tmp_path / "figures").mkdir()
+    monkeypatch.setattr(figure_data, "STORE", tmp_path / "figures")
+    monkeypatch.setattr(refresh, "BOOK", tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    with pytest.raises(CellExecutionError):
+        refresh.refresh(chapter)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before

@@ -1,5 +1,6 @@
 """Builds the book from the notebooks' stored outputs, and opens each page in a browser with no network."""
 
+import json
 import os
 import re
 import shutil
@@ -9,9 +10,12 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlparse
 from urllib.request import url2pathname
 
+import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from support import ROOT
+
+import mimoselect as ms
 
 PAGES = re.findall(r"(?:file|root): (\S+)", (ROOT / "_toc.yml").read_text())
 BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome", "chrome")
@@ -36,20 +40,33 @@ INSPECT = """async () => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    out = tmp_path_factory.mktemp("book")
+def build(out, repository="", toc=ROOT / "_toc.yml"):
     config = (
         (ROOT / "_config.yml").read_text().replace("execute_notebooks: force", "execute_notebooks: 'off'")
     )
-    (out / "config.yml").write_text(config.replace("alt_text: tools", f"alt_text: {ROOT / 'tools'}"))
+    if repository:  # the quick build of a few pages
+        config = re.sub(r".*explorer_data.*\n", "", config)
+    (out / "config.yml").write_text(config.replace(": tools", f": {json.dumps(str(ROOT / 'tools'))}"))
     main = "from jupyter_book.cli.main import main; main()"
-    flags = ["--warningiserror", "--keep-going", "--config", out / "config.yml", "--path-output", out]
-    build = subprocess.run(
-        [sys.executable, "-c", main, "build", ROOT, *flags], capture_output=True, text=True
+    flags = ["--warningiserror"] * (not repository) + [
+        "--keep-going",
+        "--config",
+        out / "config.yml",
+        "--toc",
+        toc,
+    ]
+    line, env = (
+        [sys.executable, "-c", main, "build", ROOT, *flags, "--path-output", out],
+        os.environ | {"BOOK_REPOSITORY": repository},
     )
-    assert build.returncode == 0, build.stderr
+    run = subprocess.run(line, capture_output=True, text=True, env=env)
+    assert run.returncode == 0, run.stderr
     return out / "_build" / "html"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("book"))
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +87,10 @@ def faults(browser, file):
     page.goto(file.as_uri())
     seen = page.evaluate(INSPECT)
     page.close()
-    found += [f"raw markup {text}" for text in re.findall(r"\$|\\[a-zA-Z(\[]+|\*\*|`|\| ---", seen["prose"])]
+    found += [
+        f"raw markup {text}"
+        for text in re.findall(r"\$|\\[a-zA-Z(\[]+|\*\*|`|\| ---|<factory>", seen["prose"])
+    ]
     found += [f"bad maths {text}" for text in seen["mathErrors"]] + [
         f"bad image {src}" for src in seen["badImages"]
     ]
@@ -91,6 +111,7 @@ def faults(browser, file):
 def test_the_page_is_whole(site, browser, name):
     found, links = faults(browser, site / f"{name}.html")
     assert found == []
+    assert not [link for link in links if re.search("github|mybinder|colab", link)]
     if (ROOT / f"{name}.ipynb").exists():
         assert any(link.endswith(f"_sources/{name}.ipynb") for link in links)
 
@@ -115,3 +136,82 @@ def test_each_kind_of_fault_would_be_seen(site, browser):
         "broken link",
     ):
         assert fault in found
+
+
+def test_equation_numbers_are_links(site, browser):
+    links = faults(browser, site / "book" / "beyond.html")[1]
+    assert {"formulation.html#equation-2-6", "beyond.html#equation-7-1"} <= {
+        link.rsplit("/", 1)[-1] for link in links
+    }
+
+
+def test_one_setting_gives_the_buttons_and_the_install_line(tmp_path):
+    address, toc = "https://github.com/someone/mimoselect", tmp_path / "toc.yml"
+    toc.write_text("format: jb-book\nroot: book/index\nchapters:\n- file: book/reference/running")
+    pages = build(tmp_path, address, toc)
+    landing = (pages / "book" / "index.html").read_text(encoding="utf-8")
+    for link in (
+        "mybinder.org/v2/gh/someone/mimoselect/published",
+        "github/someone/mimoselect/blob/published/book/index.ipynb",
+    ):
+        assert link in landing
+    for file in ("book/reference/running.html", "_sources/book/index.ipynb"):
+        assert f"git+{address}" in (pages / file).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def explorer(site, browser):
+    page, errors = browser.new_page(viewport={"width": 420, "height": 1400}, offline=True, has_touch=True), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.set_default_timeout(120_000)
+    page.goto((site / "book" / "explorer" / "index.html").as_uri())
+    yield page
+    page.close()
+    assert not [error for error in errors if "explorer" in (error.stack or "")]
+
+
+def shown(page, folder):
+    """The explorer's scene as its own file gives it, its mask, and its SINR."""
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(folder / "scene.toml")
+    pressed = page.eval_on_selector_all("#mask button", "all => all.map(b => b.ariaPressed === 'true')")
+    return (
+        ms.load_scenario(folder / "scene.toml"),
+        np.reshape(pressed, (5, 5)),
+        float(page.get_attribute("#sinr", "data-value")),
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_explorer_agrees_with_the_package(explorer, tmp_path, seed):
+    rng, expected = np.random.default_rng(seed), (np.arange(25) < 12).reshape(5, 5).T.copy()
+    for channel in rng.choice(25, 6, replace=False):
+        square = explorer.locator("#mask button").nth(int(channel))
+        (square.click, square.tap, lambda square=square: square.press("Space"))[channel % 3]()
+        expected.flat[channel] ^= True
+    explorer.locator("#pattern").scroll_into_view_if_needed()
+    for handle, pixels in zip(
+        explorer.locator("[role=slider] circle").all(), rng.integers(-150, -20, 3), strict=True
+    ):
+        box = handle.bounding_box()
+        explorer.mouse.move(box["x"] + 16, box["y"] + 16)
+        explorer.mouse.down()
+        explorer.mouse.move(box["x"] + 16 + int(pixels), box["y"] + 30, steps=3)
+        explorer.mouse.up()
+    explorer.fill("#power", str(10 + 10 * seed))
+    scenario, mask, sinr_db = shown(explorer, tmp_path)
+    assert mask.tolist() == expected.tolist() and scenario.jammer[0].inr_db == 10 + 10 * seed
+    assert scenario.target.angle < 10 and scenario.jammer[0].angle < 12
+    assert sinr_db == pytest.approx(scenario.sinr_db(mask), abs=1e-6)
+
+
+def test_the_explorer_improves_a_mask_and_shows_the_optimum(explorer, tmp_path):
+    explorer.get_by_role("slider", name="target").press("PageUp")
+    before = shown(explorer, tmp_path)[2]
+    explorer.click("#improve")
+    expect(explorer.locator("#improve")).to_have_attribute("aria-busy", "false", timeout=120_000)
+    scenario, mask, after = shown(explorer, tmp_path)
+    best = ms.select(scenario, "joint").sinr_db
+    assert (scenario.target.angle, mask.sum()) == (28, 12) and before < after <= best + 1e-9
+    assert explorer.inner_text("#optimum") == f"{best:.2f} dB"

@@ -1,0 +1,105 @@
+// The radar of Chapter 2. A complex number is [real, imaginary], and a mask is one boolean a channel.
+// EXAMPLE holds the positions, the clutter's factor and the proven optima, and is written when the book is built.
+"use strict";
+
+const Radar = (() => {
+  const M = EXAMPLE.tx.length, N = EXAMPLE.rx.length;
+
+  const plus = (a, b) => [a[0] + b[0], a[1] + b[1]];
+  const times = (a, b) => [a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]];
+  const scaled = (a, factor) => [a[0] * factor, a[1] * factor];
+  const conjugate = (a) => [a[0], -a[1]];
+  const power = (a) => a[0] ** 2 + a[1] ** 2;
+  const inner = (u, v) => u.reduce((sum, entry, i) => plus(sum, times(conjugate(entry), v[i])), [0, 0]);
+  const decibels = (ratio) => 10 * Math.log10(ratio);
+
+  function phases(positions, degrees) {
+    const turn = 2 * Math.PI * Math.sin((degrees * Math.PI) / 180);
+    return positions.map((place) => [Math.cos(turn * place), Math.sin(turn * place)]);
+  }
+
+  const virtual = EXAMPLE.tx.flatMap((tx) => EXAMPLE.rx.map((rx) => tx + rx));
+
+  // R of (2.4). A barrage jammer joins only the channels of one transmitter.
+  function covariance(scene) {
+    const jammers = scene.jammers.map((angle) => phases(EXAMPLE.rx, angle));
+    return virtual.map((_, i) => virtual.map((_, j) => {
+      let entry = plus([Number(i === j), 0], inner(EXAMPLE.clutter[j], EXAMPLE.clutter[i]));
+      if (Math.floor(i / N) === Math.floor(j / N)) {
+        for (const a of jammers) {
+          entry = plus(entry, scaled(times(a[i % N], conjugate(a[j % N])), 10 ** (scene.inrDb / 10)));
+        }
+      }
+      return entry;
+    }));
+  }
+
+  // Gaussian elimination. The matrix is positive definite, so it needs no pivoting.
+  function solve(matrix, vector) {
+    const rows = matrix.map((row, i) => [...row, vector[i]]);
+    for (let pivot = 0; pivot < rows.length; pivot++) {
+      const lead = rows[pivot].map((entry) => scaled(entry, 1 / rows[pivot][pivot][0]));
+      for (let i = 0; i < rows.length; i++) {
+        const factor = scaled(rows[i][pivot], -1);
+        rows[i] = i === pivot ? lead : rows[i].map((entry, j) => plus(entry, times(factor, lead[j])));
+      }
+    }
+    return rows.map((row) => row.at(-1));
+  }
+
+  // The MVDR weights and the SINR of (2.5).
+  function beamform(scene, mask, R = covariance(scene)) {
+    const a = phases(virtual, scene.target), kept = [...mask.keys()].filter((i) => mask[i]);
+    const solved = solve(kept.map((i) => kept.map((j) => R[i][j])), kept.map((i) => a[i]));
+    const h = inner(kept.map((i) => a[i]), solved)[0];
+    const weights = mask.map((on, i) => (on ? scaled(solved[kept.indexOf(i)], 1 / h) : [0, 0]));
+    return { weights, sinrDb: EXAMPLE.snrDb + decibels(h) };
+  }
+
+  function echoGainDb(weights, degrees) {
+    return decibels(power(inner(weights, phases(virtual, degrees))));
+  }
+
+  function barrageGainDb(weights, degrees) {
+    const a = phases(EXAMPLE.rx, degrees);
+    return decibels(EXAMPLE.tx.reduce((sum, _, m) => sum + power(inner(weights.slice(m * N, m * N + N), a)), 0));
+  }
+
+  // The mask after the best swap of a kept channel for an unused one, or null if no swap gains.
+  function bestSwap(scene, mask) {
+    const R = covariance(scene);
+    let best = null, record = beamform(scene, mask, R).sinrDb + 1e-9;
+    for (const dropped of mask.keys()) {
+      for (const added of mask.keys()) {
+        if (!mask[dropped] || mask[added]) continue;
+        const swapped = mask.map((on, i) => i === added || (on && i !== dropped));
+        const { sinrDb } = beamform(scene, swapped, R);
+        if (sinrDb > record) [best, record] = [swapped, sinrDb];
+      }
+    }
+    return best;
+  }
+
+  function hardware(mask) {
+    const kept = [...mask.keys()].filter((i) => mask[i]), { prices } = EXAMPLE;
+    const tx = new Set(kept.map((i) => Math.floor(i / N))).size, rx = new Set(kept.map((i) => i % N)).size;
+    const cost = prices.tx * tx + prices.rx * rx + (prices.filter + prices.output) * kept.length;
+    return { tx, rx, channels: kept.length, cost };
+  }
+
+  // The proven best mask of so many channels, if the scene is one of the example's own.
+  function optimum(scene, channels) {
+    const asInExample = scene.inrDb === EXAMPLE.inrDb && String(scene.jammers) === String(EXAMPLE.jammers);
+    const bits = asInExample ? EXAMPLE.optima[scene.target]?.[channels - 1] : undefined;
+    return bits === undefined ? null : virtual.map((_, i) => Boolean((bits >> i) & 1));
+  }
+
+  function scenarioFile(scene, channels) {
+    const jammers = scene.jammers.map((angle) => `[[jammer]]\nangle = ${angle}\ninr_db = ${scene.inrDb}\n`);
+    const target = `[target]\nangle = ${scene.target}\nsnr_db = ${EXAMPLE.snrDb}\n`;
+    const select = `[select.joint]\nk = ${Math.max(channels, 1)}\n`;
+    return [`[array]\ntx = ${M}\nrx = ${N}\n`, target, ...jammers, EXAMPLE.clutterTable, select].join("\n");
+  }
+
+  return { M, N, virtual, beamform, echoGainDb, barrageGainDb, bestSwap, hardware, optimum, scenarioFile };
+})();

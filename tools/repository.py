@@ -1,0 +1,74 @@
+"""Everything that depends on where the project is published, from the one setting BOOK_REPOSITORY.
+
+That is an address such as https://github.com/OWNER/mimoselect. Without it there are no buttons, and the
+install line is the one for a checkout. As a Sphinx extension this sets up the pages and their downloads. As a
+script it puts the install line into the notebooks themselves, for the branch that Binder and Colab open.
+"""
+
+import json
+import os
+from pathlib import Path
+
+BRANCH = "published"
+FROM_A_CHECKOUT = 'pip install ".[notebooks]"'
+
+
+def address():
+    return os.environ.get("BOOK_REPOSITORY", "").rstrip("/").removesuffix(".git")
+
+
+def install_line():
+    return f'pip install "mimoselect[notebooks] @ git+{address()}"' if address() else FROM_A_CHECKOUT
+
+
+def first_cell(line=FROM_A_CHECKOUT):
+    """What a notebook says before its title. The book's pages leave it out."""
+    where = (
+        "in a checkout of the project"
+        if line == FROM_A_CHECKOUT
+        else "in a terminal, or in a new cell with `%` before it"
+    )
+    return f"This notebook needs Python 3.11 or later, and the package mimoselect. To install it, run this {where}:\n\n    {line}"
+
+
+def fill_in(notebooks):
+    for path in notebooks:
+        notebook = json.loads(path.read_text(encoding="utf-8"))
+        if "".join(notebook["cells"][0]["source"]) == first_cell():
+            notebook["cells"][0]["source"] = first_cell(install_line()).splitlines(keepends=True)
+            path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def configure(app, config):
+    options = {
+        "use_repository_button": False,
+        "use_source_button": False,
+        "launch_buttons": {},
+        "repository_url": "",
+    }
+    if address():
+        buttons = {"binderhub_url": "https://mybinder.org", "colab_url": "https://colab.research.google.com"}
+        options = dict.fromkeys(options, True) | {"repository_url": address(), "repository_branch": BRANCH}
+        options["launch_buttons"] = buttons | {"notebook_interface": "jupyterlab"}
+    config.html_theme_options.update(options)
+
+
+def substitute(app, page, source):
+    if page.endswith("reference/running"):
+        source[0] = source[0].replace(FROM_A_CHECKOUT, install_line())
+
+
+def finish(app, exception):
+    if exception is None and address():
+        fill_in(Path(app.outdir, "_sources").rglob("*.ipynb"))
+
+
+def setup(app):
+    app.connect("config-inited", configure, priority=100)
+    app.connect("source-read", substitute)
+    app.connect("build-finished", finish)
+    return {"parallel_read_safe": True}
+
+
+if __name__ == "__main__":
+    fill_in((Path(__file__).parent.parent / "book").glob("*.ipynb"))
