@@ -22,11 +22,12 @@ def startup():
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         first, *later = (process(*COMMAND, "select", "paper-5x5", env=env).seconds for _ in range(10))
     helped = median(process(*COMMAND, "--help").seconds for _ in range(9))
+    goal("seconds of the first run", first, most=30)
+    goal("seconds of later runs", median(later), most=1.5)
     return [
         f"`mimoselect select paper-5x5` takes {duration(first)} the first time, when it compiles, and "
         f"then {duration(median(later))} as a whole process. `--help` takes {duration(helped)}. Both are "
         "medians of 9.",
-        "- " + goal("30 s the first time and 1.5 s after", first < 30 and median(later) < 1.5),
     ]
 
 
@@ -40,7 +41,7 @@ def files():
         "v7.3.mat": lambda path: hdf5storage.savemat(path, {"X": X}),
         "matlab.csv": lambda path: np.savetxt(path, X, ["%.5g%+.5gi"] * 12, ","),
     }
-    idle, rows, met = process(*COMMAND, "select", "paper-5x5").megabytes, [], True
+    idle, rows = process(*COMMAND, "select", "paper-5x5").megabytes, []
     for name, write in writers.items():
         with tempfile.TemporaryDirectory() as folder:
             write(str(Path(folder, name)))
@@ -48,37 +49,30 @@ def files():
             run = process(*COMMAND, "select", Path(folder, "radar.toml"))
             size = Path(folder, name).stat().st_size / 1e6
         rows.append([f"`{name}`", f"{size:.0f}", duration(run.seconds), f"{run.megabytes:.0f}"])
-        met &= run.seconds < 10 and run.megabytes - idle < 1.25 * size
+        goal(f"{name}: seconds", run.seconds, most=10)
+        goal(f"{name}: added memory over the file's size", (run.megabytes - idle) / size, most=1.25)
     return [
         "`mimoselect select` on 1,000,000 complex snapshots of 12 channels, one in each row. Without data, "
         f"the command peaks at {idle:.0f} MB.",
         table(["file", "size (MB)", "process", "peak MB"], rows),
-        "- " + goal("Under 10 s, with the peak raised by under 1.25 times the file's size", met),
     ]
 
 
 def tradeoffs():
     """Trade-offs"""
     rows = []
-    for name, limit in (("paper-5x5", 5), ("paper-10x10", 60)):
+    for name, seconds in (("paper-5x5", 5), ("paper-10x10", 60), ("cascade-12x16", 120)):
         run = process(*COMMAND, "tradeoff", name, "--max-loss", 1, "--json")
         study = json.loads(run.out)
         front = "exact" if study["front_proven"] else f"within {rounded_up(study['front_gap_db'])} dB"
         choice = "proven cheapest" if study["choice_proven"] else "not proven"
         counts = f"{study['solved']} of {study['designs']}"
-        rows.append(
-            [
-                f"`{name}`",
-                counts,
-                front,
-                choice,
-                duration(run.seconds),
-                goal(f"{limit} s", run.seconds <= limit),
-            ]
-        )
+        rows.append([f"`{name}`", counts, front, choice, duration(run.seconds)])
+        goal(f"trade-off of {name}: seconds", run.seconds, most=seconds)
+        goal(f"trade-off of {name}: gap of the front", study["front_gap_db"], most=3)
     return [
         "`mimoselect tradeoff --max-loss 1` as a whole process, with every price 1.",
-        table(["scenario", "designs solved", "front", "choice", "time", "goal"], rows),
+        table(["scenario", "designs solved", "front", "choice", "time"], rows),
     ]
 
 
@@ -99,6 +93,10 @@ def sweeps():
         angles = ("--over", "target.angle=0:49.95:0.05")
         few, many = (sweep(file, *angles, "--over", f"jammer.0.inr_db=1:{last}:1")[0] for last in (10, 100))
     ratio = one.seconds / two.seconds
+    goal("sweep: speed of two workers over one", ratio, least=1.7)
+    goal("sweep: both write the same file", alone == shared, least=1)
+    goal("sweep of ten times the points: ratio of time", many.seconds / few.seconds, most=11)
+    goal("sweep of ten times the points: ratio of memory", many.megabytes / few.megabytes, most=1.05)
     sizes = [
         [points, duration(run.seconds), f"{run.megabytes:.0f}"]
         for points, run in (("10,000", few), ("100,000", many))
@@ -108,8 +106,4 @@ def sweeps():
         f"{duration(two.seconds)} on two, which is {ratio:.2f} times as fast. The table is for a 2 × 3 "
         "array on two workers.",
         table(["points", "time", "peak MB of the largest process"], sizes),
-        "- "
-        + goal("Two workers 1.7 times as fast, with an identical file", ratio >= 1.7 and alone == shared),
-        "- " + goal("Ten times the points in at most 11 times the time", many.seconds <= 11 * few.seconds),
-        "- " + goal("Memory within 5% of the smaller sweep's", many.megabytes <= 1.05 * few.megabytes),
     ]

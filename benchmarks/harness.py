@@ -1,8 +1,10 @@
 """Timing, in this process and in others, and the Markdown that holds the results."""
 
+import math
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -10,9 +12,11 @@ from statistics import median
 from typing import NamedTuple
 
 import mimoselect as ms
+from mimoselect.files.scenarios import write_scenario
+from mimoselect.results.result import rounded_up
 
 PAGE = Path(__file__).parent.parent / "book" / "reference" / "benchmarks.md"
-GOALS = []
+MISSED = []
 NAMES = ("joint", "factored", "mfc", "hybrid")
 COMMAND = (sys.executable, "-m", "mimoselect")
 
@@ -61,9 +65,24 @@ def duration(seconds):
     return f"{seconds * 1000:.3g}\u00a0ms" if seconds < 0.9995 else f"{seconds:.3g}\u00a0s"
 
 
-def goal(text, met):
-    """Note a target. `make bench` lists those that are missed, and the page holds only the figures."""
-    GOALS.append((text, bool(met)))
+def gap(result):
+    return "optimal" if result.optimal else rounded_up(result.gap_db)
+
+
+def selected(scenario, name):
+    """One strategy's result, from a process of its own, and that process's Run."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, saved = write_scenario(scenario, Path(folder)), Path(folder, "result.json")
+        run = process(*COMMAND, "select", file, "--strategy", name, "--json")
+        saved.write_text(run.out)
+        return ms.load_results(saved)[name], run
+
+
+def goal(what, measured, least=-math.inf, most=math.inf):
+    """Hold a figure against its target. `make bench` lists the misses, and the page holds only figures."""
+    if not least <= measured <= most:
+        wanted = f"at least {least:g}" if measured < least else f"at most {most:g}"
+        MISSED.append(f"{what} is {measured:.4g}, and the target is {wanted}")
 
 
 def write_section(title, parts, order=(), introduction=None):

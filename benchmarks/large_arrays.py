@@ -1,30 +1,34 @@
 """Arrays on which the answer comes with a gap."""
 
-import tempfile
-from pathlib import Path
+from statistics import median
 
-from harness import COMMAND, NAMES, at, duration, goal, process, table
+from harness import NAMES, at, duration, gap, goal, selected, table
 
 import mimoselect as ms
-from mimoselect.files.scenarios import write_scenario
 from mimoselect.results.result import rounded_up
 
-BEST_KNOWN = {
-    "joint": 17.3943,
-    "factored": 15.369032,
-    "mfc": 17.0563,
-    "hybrid": 15.8604,
-}  # by tabu search, at 18°
 
-
-def gap(result):
-    return "optimal" if result.optimal else rounded_up(result.gap_db)
+def eight():
+    """8 × 8"""
+    larger = {"array.tx": 8, "array.rx": 8}
+    results = [
+        ms.select(at("paper-5x5", angle).replace(larger), ms.Joint(32), time_limit=10)
+        for angle in range(0, 91, 3)
+    ]
+    proven = [result.seconds for result in results if result.optimal]
+    goal("8 × 8: share of the angles proven", len(proven) / len(results), least=0.9)
+    return [
+        "Joint selection of 32 of 64 channels in the interference of `paper-5x5`, with a time limit of 10 s, "
+        f"at every third degree from 0° to 90°. Of those {len(results)} angles, {len(proven)} are proven "
+        f"optimal, in a median of {duration(median(proven))}. The widest gap is "
+        f"{rounded_up(max(result.gap_db for result in results))} dB."
+    ]
 
 
 def ten():
     """10 × 10"""
-    rows, goals, slowest = [], [], 0
-    for name, most in zip(NAMES, (0.1, 1e-6, 0.4, 0.15), strict=True):
+    rows = []
+    for name in NAMES:
         ours, scp, greedy = (
             [ms.select(at("paper-10x10", angle), name, method=method) for angle in range(31)]
             for method in ("certified", "scp", "greedy")
@@ -36,18 +40,14 @@ def ten():
         rows.append(
             [name, f"{ours[18].sinr_db:.4f}", gap(widest), duration(longest), *leads, duration(scp_longest)]
         )
-        good = min(ahead[0]) > -1e-6 and ours[18].sinr_db > BEST_KNOWN[name] - 0.01 and widest.gap_db <= most
-        quality = "proven" if name == "factored" else f"gap at most {most} dB"
-        text = f"{name}, {quality}, within 2 s, never behind `scp`, "
-        text += f"and at most 0.01 dB under a plain tabu search's {BEST_KNOWN[name]:.4f} dB at 18°"
-        goals.append("- " + goal(text, good and longest <= 2))
-        slowest = max(slowest, scp_longest)
+        goal(f"10 × 10 {name}: widest gap", widest.gap_db, most=1e-6 if name == "factored" else 0.010)
+        goal(f"10 × 10 {name}: seconds", longest, most=2)
+        goal(f"10 × 10 {name}: lead over scp", min(ahead[0]), least=-1e-6)
+        goal(f"10 × 10 {name}: seconds of scp", scp_longest, most=3)
     header = ["strategy", "SINR at 18° (dB)", "widest gap (dB)", "longest time", "lead over `scp` (dB)"]
     return [
         "`certified` on `paper-10x10` at the 31 whole angles from 0° to 30°.",
         table([*header, "over `greedy` (dB)", "longest `scp`"], rows),
-        *goals,
-        "- " + goal("`scp` within 3 s", slowest <= 3),
     ]
 
 
@@ -55,36 +55,25 @@ def large():
     """Larger arrays"""
     ten = ms.load_scenario("paper-10x10")
     half = [ms.Joint(512), ms.Factored(22, 23), ms.MFC(22, 23), ms.Hybrid(26, 22, 23)]
-    cases = [
-        ("`cascade-12x16`", ms.load_scenario("cascade-12x16"), 3, None, 0.05),
-        ("32 × 32", ten.replace({"array.tx": 32, "array.rx": 32, "select": half}), 10, 1000, 0.05),
-        (
-            "64 × 64",
-            ten.replace({"array.tx": 64, "array.rx": 64, "select": [ms.Joint(2048)]}),
-            120,
-            2000,
-            None,
-        ),
+    cases = [  # each with the seconds that a solve may take
+        ("`cascade-12x16`", ms.load_scenario("cascade-12x16"), 3),
+        ("32 × 32", ten.replace({"array.tx": 32, "array.rx": 32, "select": half}), 10),
+        ("64 × 64", ten.replace({"array.tx": 64, "array.rx": 64, "select": [ms.Joint(2048)]}), 12),
     ]
-    rows, goals = [], []
-    for label, scenario, seconds, megabytes, joint_gap in cases:
-        met = True
+    rows = []
+    for label, scenario, seconds in cases:
         for strategy in scenario.select:
-            with tempfile.TemporaryDirectory() as folder:
-                file, saved = write_scenario(scenario, Path(folder)), Path(folder, "result.json")
-                run = process(*COMMAND, "select", file, "--strategy", strategy.name, "--json")
-                saved.write_text(run.out)
-                result = ms.load_results(saved)[strategy.name]
-            met &= bool(ms.verify(scenario, result)) and result.seconds <= seconds
-            met &= run.megabytes <= (megabytes or run.megabytes)
-            met &= strategy.name != "joint" or joint_gap is None or result.gap_db <= joint_gap
+            result, run = selected(scenario, strategy.name)
+            goal(f"{label} {strategy}: verified", bool(ms.verify(scenario, result)), least=1)
+            goal(f"{label} {strategy}: seconds of the solve", result.seconds, most=seconds)
+            goal(f"{label} {strategy}: seconds of the process", run.seconds, most=12)
+            goal(f"{label} {strategy}: MB", run.megabytes, most=1000)
+            if strategy.name == "joint":
+                goal(f"{label} {strategy}: gap", result.gap_db, most=0.05)
             greedy = ms.select(scenario, strategy, method="greedy")
             quality = [f"{result.sinr_db:.3f}", gap(result), f"{result.sinr_db - greedy.sinr_db:z.3f}"]
             effort = [duration(result.seconds), duration(run.seconds), f"{run.megabytes:.0f}"]
             rows.append([label, f"`{strategy}`", *quality, *effort])
-        limits = f"{seconds} s each" + (f" and {megabytes // 1000} GB" if megabytes else "")
-        quality = f", joint gap at most {joint_gap} dB" if joint_gap else ""
-        goals.append("- " + goal(f"{label}, verified bounds within {limits}{quality}", met))
     header = [
         "array",
         "strategy",
@@ -100,5 +89,18 @@ def large():
         "channels. Each row is a process of its own, which also builds the clutter model and loads the "
         "compiled code.",
         table(header, rows),
-        *goals,
+    ]
+
+
+def few():
+    """Few channels of many"""
+    cascade, rows = ms.load_scenario("cascade-12x16"), []
+    for strategy, widest in ((ms.Joint(8), 2), (ms.MFC(2, 4), 1)):
+        result = ms.select(cascade, strategy)
+        rows.append([f"`{strategy}`", f"{result.sinr_db:.3f}", gap(result), duration(result.seconds)])
+        goal(f"cascade {strategy}: gap", result.gap_db, most=widest)
+    return [
+        "`cascade-12x16` with fewer channels than its interference has dimensions. The relaxation can then "
+        "spread small weights over many channels, which no mask can, and so its bound is loose.",
+        table(["strategy", "SINR (dB)", "gap (dB)", "solve"], rows),
     ]

@@ -30,19 +30,16 @@ def methods():
         for i, name in enumerate(NAMES)
     ]
     proven, total = grid("certified", "optimal").sum(), seconds["certified"].sum()
-    exact = proven == 364 and abs(short["certified"]).max() < 1e-6
+    goal("5 × 5: answers proven", proven, least=364)
+    goal("5 × 5: difference from exhaustive search", abs(short["certified"]).max(), most=1e-6)
+    goal("5 × 5: seconds in all", total, most=10)
+    goal("5 × 5: seconds of exhaustive joint search", seconds["exhaustive"][:, 0].max(), most=0.5)
+    goal("5 × 5: mean shortfall of scp", short["scp"].mean(axis=0).max(), most=0.2)
+    goal("5 × 5: seconds of scp", seconds["scp"].max(), most=0.3)
     return [
         "`paper-5x5` at the 91 whole angles from 0° to 90°. The shortfall is against exhaustive search.",
         table(["method", "strategy", "mean shortfall (dB)", "worst (dB)", "median time", "longest"], rows),
         f"`certified` proves {proven} of the 364 answers optimal, in {duration(total)} in all.",
-        "- " + goal("All proven and equal to exhaustive search, within 10 s", exact and total <= 10),
-        "- "
-        + goal(
-            "Exhaustive joint search (5,200,300 subsets) within 0.5 s",
-            seconds["exhaustive"][:, 0].max() <= 0.5,
-        ),
-        "- " + goal("`scp` within 0.2 dB on average", short["scp"].mean(axis=0).max() <= 0.2),
-        "- " + goal("`scp` within 0.3 s, at every angle", seconds["scp"].max() <= 0.3),
     ]
 
 
@@ -52,19 +49,22 @@ def scip():
     for angle in (0, 10, 18, 20, 30, 40, 50, 60, 70, 80, 90):
         scenario = at("paper-5x5", angle)
         ours, seconds = repeated(scenario, "joint", 21)
-        mask, theirs, proven = scip_peer.solve(scenario.problem(), 12, 40)
+        mask, theirs, proven = scip_peer.solve([scenario.problem()], 12, 40)
         behind = ours.sinr_db - scenario.sinr_db(mask)
         agree &= ours.optimal and behind > -1e-6 and (behind < 1e-4 or not proven)
         ratios.append(theirs / seconds)
         status = duration(theirs) if proven else "unproven at 40 s"
-        rows.append([f"{angle}°", duration(seconds), status, f"{behind:z.4f}", f"{ratios[-1]:,.0f}"])
+        ratio = ("" if proven else "over ") + f"{ratios[-1]:,.0f}"
+        rows.append([f"{angle}°", duration(seconds), status, f"{behind:z.4f}", ratio])
+    goal("SCIP finds the same optimum", agree, least=1)
+    goal("median ratio to SCIP", median(ratios), least=4000)
+    goal("least ratio to SCIP", min(ratios), least=1000)
     return [
         "Joint selection in `paper-5x5`, against SCIP with default settings on the perspective cone "
         "form. Our time is the median of 21 solves, and SCIP's is one solve without building the model, "
         "capped at 40 s.",
         table(["angle", "`certified`", "SCIP", "SCIP's shortfall (dB)", "ratio of times"], rows),
         f"The median ratio is {median(ratios):,.0f}.",
-        "- " + goal("The same optimum, 1,000 times faster", agree and median(ratios) >= 1000),
     ]
 
 
@@ -73,12 +73,13 @@ def six():
     larger = {"array.tx": 6, "array.rx": 6}
     results = [ms.select(at("paper-5x5", angle).replace(larger), ms.Joint(18)) for angle in range(91)]
     seconds, proven = [result.seconds for result in results], sum(result.optimal for result in results)
+    goal("6 × 6: answers proven", proven, least=91)
+    goal("6 × 6: median seconds", median(seconds), most=0.5)
     return [
         "Joint selection of 18 of 36 channels (9.1 × 10⁹ subsets) in the interference of `paper-5x5`, "
         f"at 91 angles. {proven} are proven optimal, and the largest gap is "
         f"{max(r.gap_db for r in results):.4f} dB. The median time is {duration(median(seconds))} and "
         f"the longest {duration(max(seconds))}.",
-        "- " + goal("Proven optimal, with a median of 0.5 s", proven == 91 and median(seconds) <= 0.5),
     ]
 
 

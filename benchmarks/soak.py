@@ -1,5 +1,4 @@
-"""Seeded random solves, each held against brute force and replayed by the checker: `make soak
-SOLVES=1000000`.
+"""Seeded random solves, each held against brute force and replayed by the checker.
 
 The count goes into the benchmarks page. A failure prints its seed, and `soak.one_scene(seed)` repeats it.
 """

@@ -28,7 +28,8 @@ def first_cell(line=FROM_A_CHECKOUT):
         if line == FROM_A_CHECKOUT
         else "in a terminal, or in a new cell with `%` before it"
     )
-    return f"This notebook needs Python 3.11 or later, and the package mimoselect. To install it, run this {where}:\n\n    {line}"
+    needs = "This notebook needs Python 3.11 or later, and the package mimoselect."
+    return f"{needs} To install it, run this {where}:\n\n    {line}"
 
 
 def fill_in(notebooks):

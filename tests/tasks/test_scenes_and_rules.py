@@ -166,6 +166,13 @@ def test_an_impossible_strategy_names_the_rule_in_the_way(paper):
     assert "mfc" in reasons and "joint: impossible, proven" in repr(results)
 
 
+def test_a_switch_on_receivers_is_not_blamed_on_transmitters(paper):
+    ruled = paper.replace({"rules": ms.Rules(switch=[{"rx": [0, 1, 2]}])})
+    with pytest.raises(ms.Impossible) as caught:
+        ms.select(ruled, ms.MFC(3, 4))
+    assert caught.value.reason == "No mask of k_m = 3, k_r = 4 obeys rules.switch."
+
+
 def test_rules_tighten_the_root_bound(paper):
     rules = ms.Rules(switch=[{"rx": [0, 4]}, {"rx": [1, 3]}])
     plain, ruled = (

@@ -284,10 +284,9 @@ class Scenario:
                 kinds = {tuple: "positions", complex: "responses"}
                 value = f"{len(value)} {kinds[type(value[0])]}" if type(value[0]) in kinds else list(value)
             elif isinstance(value, dict):
-                value = (
-                    "; ".join(f"{key} ({len(values)} values)" for key, values in value.items()) or "nothing"
-                )
-            tables.setdefault(table, []).append(f"{name} = {value}")
+                value = "; ".join(f"{key} ({len(values)} values)" for key, values in value.items())
+            if value != "":
+                tables.setdefault(table, []).append(f"{name} = {value}")
         return [("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items())]
 
     def __repr__(self) -> str:

@@ -45,8 +45,8 @@ def _powers(ax: Axes, found: Inspection) -> None:
     image = ax.imshow(
         powers, vmin=min(np.nanmin(powers), highest - _LEAST_SPAN_DB), vmax=highest, aspect="auto"
     )
-    ax.figure.colorbar(image, ax=ax, label="dB over the noise")
-    ax.set(xlabel="transmitter", ylabel="receiver", title="channel power")
+    ax.figure.colorbar(image, ax=ax)
+    ax.set(xlabel="transmitter", ylabel="receiver", title="channel power (dB over the noise)")
     ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

@@ -13,7 +13,7 @@ from mimoselect.tasks.scenes import Scenes
 
 _ANGLES_A_LOBE = 16
 _MOST_POINTS = 200_000  # over all the scenes
-_LABELS = 12  # about the most designs of a front that carry their counts
+_LABELS = 8  # about the most designs of a front that carry their counts
 
 
 def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | None = None) -> Axes:
@@ -112,4 +112,4 @@ def _label_counts(ax: Axes, study: Tradeoff, sign: int) -> None:
             counts = ", ".join(map(str, result.strategy.counts.values()))
             at = (result.cost, sign * result.merit_db)
             ax.annotate(counts, at, (4, -sign * 11), textcoords="offset points", va="center", size="small")
-    ax.margins(x=0.07)
+    ax.margins(x=0.07, y=0.1)

@@ -33,7 +33,8 @@ def obstacle(scenario: Scenario, strategy: Strategy, proven: bool, trials: bool 
     if not proven:
         return f"The search met no mask of {counts} that obeys {stated}; ease that, or search for longer."
     stay_on = [side for side, count in (("rx", "k_r"), ("tx", "k_t")) if count not in strategy.counts]
-    about = [side for side in stay_on if f"min_{side}_distance" in named or "switch" in named]
+    switched = [side for side in stay_on if "switch" in named and any(getattr(s, side) for s in rules.switch)]
+    about = [side for side in stay_on if f"min_{side}_distance" in named or side in switched]
     why = {"rx": "receiver", "tx": "transmitter"}
     hint = f" This strategy leaves every {' and '.join(why[side] for side in about)} on." if about else ""
     return f"No mask of {counts} obeys {stated}.{hint}"

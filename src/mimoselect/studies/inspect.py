@@ -11,7 +11,7 @@ from mimoselect.results.inspection import Inspection
 from mimoselect.tasks.task import check_scenario
 
 _PEAKS = 6  # the most that are listed...
-_PEAK_DEPTH_DB = 12.0  # ...none this far under the highest, where a uniform array's own sidelobes begin
+_PEAK_DEPTH_DB = 10.0  # ...none this far under the highest, since the array's own sidelobes reach near there
 _FINEST = 7201  # angles
 
 

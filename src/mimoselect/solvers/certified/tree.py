@@ -200,8 +200,7 @@ def _solve_node(model: Regression, blend: Blend, tree: Tree, node: Node, ledger:
             return CLOSED
         moved = _fix(tree, node, blend, ledger, status.constant + plain, leaf, antennas == TRANSMITTERS_KNOWN)
         # Once the relaxation itself is above the cutoff, no further step can bring the bound under it. If
-        # only
-        # the blend at c is, further steps might, but splitting is cheaper.
+        # only the blend at c is, further steps might, but splitting is cheaper.
         hopeless = status.value > cutoff or (step > 0 and _lagrangian(blend, node) > cutoff)
         ascend(node, _MOMENTUM if step else 0.0, _shift(blend, node))
     return SPLIT

@@ -1,0 +1,79 @@
+"""Designs under a hardware's rules."""
+
+import numpy as np
+from harness import duration, gap, goal, table
+
+import mimoselect as ms
+
+LAYOUTS = 100_000
+
+
+def sidelobes():
+    """Sidelobe limits"""
+    cases = [  # the scenario, the limit, the main lobe, and the loss, gap and seconds to reach
+        ("paper-5x5", -10, 8, np.inf, 1e-6, 2),
+        ("paper-10x10", -16, 2, 0.353, 0.15, 10),
+        ("cascade-12x16", -16, 2, 1.704, 0.15, 20),
+    ]
+    rows = []
+    for name, level, width, loss, widest, seconds in cases:
+        rules = ms.Rules(sidelobe_db=level, mainlobe_deg=width)
+        result = ms.select(ms.load_scenario(name).replace({"rules": rules}), "joint")
+        quality = f"{result.sinr_db:.6f}", f"{result.loss_db:.4f}", gap(result)
+        rows.append([f"`{name}`", f"−{-level} dB beyond {width}°", *quality, duration(result.seconds)])
+        goal(f"{name} with a sidelobe limit: loss", result.loss_db, most=loss)
+        goal(f"{name} with a sidelobe limit: gap", result.gap_db, most=widest)
+        goal(f"{name} with a sidelobe limit: seconds", result.seconds, most=seconds)
+    return [
+        "Joint selection with the scenarios' own counts.",
+        table(["scenario", "limit", "SINR (dB)", "loss (dB)", "gap (dB)", "solve"], rows),
+    ]
+
+
+def placement():
+    """Placing antennas"""
+    scenario = ms.load_scenario("placement-16x24")
+    result = ms.select(scenario, "factored", proof=True)
+    obeying = _random_layouts(scenario, result.strategy)
+    best = max((entry.across.value_db for entry in obeying), default=-np.inf)
+    goal("placement: verified", bool(ms.verify(scenario, result, True)), least=1)
+    goal("placement: lead over random layouts", result.across.value_db - best, least=0)
+    goal("placement: seconds", result.seconds, most=60)
+    return [
+        f"On `placement-16x24`, `certified` takes {duration(result.seconds)}. Its worst SINR in the sector "
+        f"is {result.across.value_db:.3f} dB, its bound is {result.across.bound_db:.3f} dB, and its peak "
+        f"sidelobe is −{-result.sidelobe_db:.2f} dB. Of {LAYOUTS:,} random layouts that keep the least "
+        f"distances, {len(obeying)} also meet the sidelobe limit"
+        + (f", and the best of those gives {best:.3f} dB." if obeying else ".")
+    ]
+
+
+def _random_layouts(scenario, design):
+    """The results for those of many well-spaced random layouts that also meet the sidelobe limit."""
+    rng, array, rules = np.random.default_rng(0), scenario.array, scenario.rules
+    x_t, x_r = (side[:, 0] for side in array.positions)
+    tx = _spaced(rng, x_t, design.k_t, rules.min_tx_distance)
+    rx = _spaced(rng, x_r, design.k_r, rules.min_rx_distance)
+    # The pattern depends only on u = sin θ − sin θ₀. A grid of u weeds out most layouts.
+    field, sector = np.sin(np.radians([rules.field, scenario.target.sector]))
+    peaks = np.zeros(LAYOUTS)
+    for u in np.linspace(np.sin(np.radians(rules.mainlobe_deg)), field[1] - sector[0], 200):
+        pattern = np.exp(2j * np.pi * u * x_t)[tx].mean(axis=1) * np.exp(2j * np.pi * u * x_r)[rx].mean(
+            axis=1
+        )
+        peaks = np.maximum(peaks, abs(pattern))
+    results = []
+    for i in np.flatnonzero(20 * np.log10(peaks) <= rules.sidelobe_db):
+        mask = np.zeros((array.N, array.M), int)
+        mask[np.ix_(rx[i], tx[i])] = 1
+        results.append(ms.evaluate(scenario, mask))
+    return [result for result in results if result.sidelobe_db <= rules.sidelobe_db]
+
+
+def _spaced(rng, x, count, distance):
+    """(LAYOUTS, count): indices into the increasing positions x, uniform among those far enough apart."""
+    found = np.zeros((0, count), int)
+    while len(found) < LAYOUTS:
+        drawn = np.sort(rng.random((LAYOUTS, len(x))).argsort(axis=1)[:, :count], axis=1)
+        found = np.vstack([found, drawn[np.diff(x[drawn], axis=1).min(axis=1) >= distance - 1e-9]])
+    return found[:LAYOUTS]

@@ -1,0 +1,88 @@
+"""One mask for many scenes."""
+
+import json
+from statistics import median
+
+import numpy as np
+import scip_peer
+from harness import COMMAND, NAMES, at, duration, gap, goal, process, repeated, selected, table
+
+import mimoselect as ms
+
+SCIP_SECONDS = 60
+MOVING_JAMMERS = {"jammer.0.angle": "16:24:1", "jammer.1.angle": "46:54:1"}
+
+
+def sectors():
+    """Sectors"""
+    cases = [  # the scenario, its sector, what else varies, the seconds allowed, and (loss, gap) to reach
+        ("paper-5x5", (0, 90), None, 5, dict.fromkeys(NAMES, (np.inf, 0.001))),
+        ("paper-5x5", (-40, 25), None, 5, dict.fromkeys(NAMES, (np.inf, 0.001))),
+        ("paper-5x5", (0, 90), MOVING_JAMMERS, 30, {}),
+        ("paper-10x10", (0, 30), None, 10, {"joint": (0.353, 0.12)}),
+        ("cascade-12x16", (-30, 30), None, 20, {"joint": (5.42, 0.72), "factored": (5.73, 0.9)}),
+    ]
+    rows = []
+    for name, sector, vary, seconds, wanted in cases:
+        scenario = ms.load_scenario(name).replace({"target.sector": sector, "across": ms.Across(vary)})
+        label = f"`{name}`, {sector[0]}° to {sector[1]}°" + ", jammers moving" * bool(vary)
+        for strategy in NAMES:
+            result, run = selected(scenario, strategy)
+            loss, (most, widest) = result.across.value_db, wanted.get(strategy, (np.inf, np.inf))
+            rows.append([label, strategy, f"{loss:.3f}", gap(result), duration(result.seconds)])
+            rows[-1].append(f"{run.megabytes:.0f}")
+            goal(f"{label}, {strategy}: loss", loss, most=most)
+            goal(f"{label}, {strategy}: gap", result.gap_db, most=widest)
+            goal(f"{label}, {strategy}: seconds", result.seconds, most=seconds)
+            goal(f"{label}, {strategy}: MB", run.megabytes, most=1000)
+    run = process(*COMMAND, "tradeoff", "paper-5x5", "--sector", "-40:25", "--max-loss", 3, "--json")
+    proven = json.loads(run.out)["choice_proven"]
+    goal("trade-off in a sector: proven", proven, least=1)
+    goal("trade-off in a sector: seconds", run.seconds, most=60)
+    return [
+        "The least worst loss over a whole sector. Each row is a process of its own. Where the jammers move, "
+        "each takes 9 positions, 1° apart.",
+        table(["scenes", "strategy", "worst loss (dB)", "gap (dB)", "solve", "peak MB"], rows),
+        f"`mimoselect tradeoff paper-5x5 --sector -40:25 --max-loss 3` takes {duration(run.seconds)} as a "
+        f"whole process, and its choice is {'' if proven else 'not '}proven cheapest.",
+    ]
+
+
+def scenes():
+    """A list of scenes"""
+    rows, ratios = [], []
+    for angles in ([0, 45], [10, 40, 70], [0, 20, 40, 60, 80], list(range(0, 91, 10))):
+        scenario = ms.load_scenario("paper-5x5").replace({"across": ms.Across({"target.angle": angles})})
+        ours, seconds = repeated(scenario, "joint", 11)
+        problems = [at("paper-5x5", angle).problem() for angle in angles]
+        mask, theirs, proven = scip_peer.solve(problems, 12, SCIP_SECONDS)
+        behind = ms.evaluate(scenario, mask).across.value_db - ours.across.value_db
+        goal(f"{len(angles)} scenes: proven, and SCIP no better", ours.optimal and behind > -1e-6, least=1)
+        ratios.append(theirs / seconds)
+        status = duration(theirs) if proven else f"unproven at {SCIP_SECONDS} s"
+        ratio = ("" if proven else "over ") + f"{ratios[-1]:,.0f}"
+        rows.append([len(angles), duration(seconds), status, f"{behind:z.4f}", ratio])
+    goal("many scenes: median ratio to SCIP", median(ratios), least=1000)
+    return [
+        "Joint selection in `paper-5x5` for the least worst loss over a few target angles between 0° and "
+        "90°. SCIP has the same cone form as above, once for each scene. Our time is the median of 11 "
+        "solves.",
+        table(["scenes", "`certified`", "SCIP", "SCIP's shortfall (dB)", "ratio of times"], rows),
+        "The next table divides the same range more and more finely, again for joint selection.",
+        _growth(),
+    ]
+
+
+def _growth():
+    rows = []
+    for key, low, high in (("target.angle", 0, 90), ("jammer.0.angle", 10, 30)):
+        runs = []
+        for count in (200, 2000):
+            vary = ms.Across({key: np.linspace(low, high, count).tolist()})
+            result, run = selected(ms.load_scenario("paper-5x5").replace({"across": vary}), "joint")
+            times = duration(result.seconds), duration(run.seconds)
+            rows.append([f"`{key}`", f"{count:,}", gap(result), *times, f"{run.megabytes:.0f}"])
+            runs.append((result.seconds, run.megabytes))
+        for what, few, many in zip(("time", "memory"), *runs, strict=True):
+            goal(f"ten times the values of {key}: ratio of {what}", many / few, most=10)
+    return table(["what varies", "scenes", "gap (dB)", "solve", "process", "peak MB"], rows)
