@@ -15,7 +15,7 @@ from harness import duration, table, write_section
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from oracle import KINDS, Oracle, random_case, random_strategies
+from oracle import KINDS, Oracle, by_patterns, random_case, random_strategies
 
 from mimoselect.results.checker.claims import Design
 from mimoselect.solvers import certified
@@ -26,6 +26,7 @@ from mimoselect.tasks.task import task_of
 TITLE = "Soak test"
 SHARES = (0.45, 0.43, 0.065, 0.04, 0.008, 0.0067, 0.0003)  # of the KINDS; the dear ones are rare
 ROUNDS = 3  # sets of four strategies in each scene
+BY_PATTERNS = 0.15  # of the solves that suit the pattern tree, the share that are left to it alone
 CHUNK = 50  # scenes that a process takes at once
 HURRIED = (Options(proof=True, time_limit=0), Options(proof=True, gap=0.5))
 
@@ -43,7 +44,8 @@ def one_scene(seed):
     for strategy in strategies:
         hurried = rng.random() < 0.1
         task = task_of(scenario, strategy, scenes)
-        found = certified.solve(task, HURRIED[rng.integers(2)] if hurried else Options(proof=True))
+        found = rng.random() < BY_PATTERNS and by_patterns(task, 3e4 if hurried else np.inf)
+        found = found or certified.solve(task, HURRIED[rng.integers(2)] if hurried else Options(proof=True))
         mask, value, bound = None, -np.inf, found.bound
         if found.c is not None:
             mask, assessed = np.zeros(scenario.array.M * scenario.array.N, int), task.scenes.assess(found.c)

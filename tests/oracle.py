@@ -10,6 +10,10 @@ import numpy as np
 from support import all_masks, allowed, dense
 
 import mimoselect as ms
+from mimoselect.solvers import certified
+from mimoselect.solvers.certified.patterns import PatternTree
+from mimoselect.solvers.interface import Options, Solution
+from mimoselect.solvers.judge import Judge
 
 SLACK_DB = 1e-5  # what the dense formula may lose under an 80 dB jammer
 KINDS = ("plain", "rules", "sidelobes", "across", "sector", "sector and rules", "mean over a sector")
@@ -289,3 +293,17 @@ def random_strategies(scenario, seed):
         ms.MFC(count(M), count(N)),
         ms.Hybrid(k_t, count(k_t), count(N)),
     ]
+
+
+def by_patterns(task, work):
+    """What the pattern tree alone finds, with a proof. A full solve turns to it only on hard problems."""
+    judge = Judge(task)
+    tree = PatternTree(judge)
+    if tree.first_work == np.inf:
+        return None
+    judge.offer(task.feasible.round(np.arange(judge.prices.channels) % 7.0))
+    while tree.bound == np.inf:
+        tree.branch(1, 1 + 2e-8, 0)
+    tree.branch(work, 1 + 2e-8, 0)
+    scene = certified.solve(task, Options(proof=True, time_limit=0)).proof
+    return Solution(judge.best, max(tree.bound, judge.record), proof=tree.proof(scene))

@@ -5,13 +5,14 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+from oracle import by_patterns
 from support import NAMES, allowed, brute_force, dense_db, random_scenario
 
 import mimoselect as ms
 from mimoselect.model.problem import vec
 from mimoselect.results.checker.claims import Design
 from mimoselect.solvers import certified, fit
-from mimoselect.solvers.certified import driver, frontier, patterns, swaps
+from mimoselect.solvers.certified import driver, frontier, swaps
 from mimoselect.solvers.certified.budget import Budget
 from mimoselect.solvers.certified.search import LocalSearch
 from mimoselect.solvers.interface import Allowance, Options
@@ -68,20 +69,21 @@ def test_the_tree_alone_finds_the_optimum_even_when_its_pool_is_full(seed, monke
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_pattern_bound_is_never_under_the_optimum(seed):
+def test_the_pattern_tree_finds_the_optimum_and_its_bound_holds_at_every_stage(seed):
     scenario = random_scenario(seed, most=16)
-    if scenario.measured is None:
-        scenario = scenario.replace({"jammer": [*scenario.jammer, ms.Jammer(seed, seed)]})
+    scenario = scenario.replace({"measured": None, "jammer": [*scenario.jammer, ms.Jammer(seed, seed)]})
     for strategy in scenario.select:
         task = task_of(scenario, strategy)
-        problem, judge = task.problem, Judge(task)
+        problem = task.problem
         best = max(fit.values(problem, vec(masks)).max() for masks in task.feasible.layout.masks())
-        judge.best, found = np.ones(len(problem.a), bool), patterns.PatternBound(judge)
-        found.tighten(best / 2, Budget(judge, np.inf, np.inf))
-        assert best * (1 - problem.rounding) <= found.bound < np.inf
-        proof = found.proof(ms.select(scenario, strategy, time_limit=0, proof=True).proof)
-        replayed = Design(scenario, strategy).proven_db(proof)
-        assert problem.db(best) - 1e-7 <= replayed <= problem.db(found.bound) + 1e-7
+        for work in (0, 1e5, np.inf):
+            found = by_patterns(task, work)
+            replayed = Design(scenario, strategy).proven_db(found.proof)
+            assert best <= found.bound * task.scenes.allowance
+            assert (
+                problem.db(best) - 1e-7 <= replayed <= problem.db(found.bound * task.scenes.allowance) + 1e-7
+            )
+        assert problem.db(found.bound) == pytest.approx(problem.db(problem.h(found.c)), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["joint", "mfc"])

@@ -83,9 +83,21 @@ class Prices(NamedTuple):
     def pattern_table(self, receivers: int) -> float:
         return 2e5 + 3e3 * 2**receivers
 
-    def pattern_step(self, receivers: int) -> float:
-        """One evaluation of the pattern bound."""
-        return 1e5 + self.M * (2**receivers * (10 + receivers**2 / 4) + 2 * receivers * self.r)
+    def pattern_node(
+        self, receivers: int, size: int, listed: float, weighed: float, listings: float, steps: float
+    ) -> float:
+        """A node of the pattern tree whose point has this size, from the counts in its TALLY."""
+        profits = listed * (5 + 0.12 * receivers**2) + listings * self.M * receivers * (
+            receivers + self.r + 15
+        )
+        gradients = weighed * (60 + receivers * (receivers + self.r) + 0.2 * size**2)
+        return 2 * PYTHON_CALL + profits + gradients + steps * size**2 * 0.2 * (size + self.M)
+
+    def pattern_root(self, receivers: int) -> float:
+        """A typical root of the pattern tree, with its table."""
+        listed = 30 * self.M * 2**receivers
+        node = self.pattern_node(receivers, 2 * self.r + receivers, listed, listed / 20, 30, 20)
+        return self.pattern_table(receivers) + node
 
 
 def prices_of(task: Task) -> Prices:

@@ -11,39 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.results.checker.masks import OFF, Masks, require
+from mimoselect.results.checker.masks import Masks, require
+from mimoselect.results.checker.patterns import pattern_bounds
+from mimoselect.results.checker.ridge import EPSILON, ridge, solver
 from mimoselect.results.checker.values import Sidelobes, Values, squares
-from mimoselect.results.proof import LINEAR, MASK, MEAN, Proof
+from mimoselect.results.proof import LINEAR, MASK, MEAN, PATTERN, Proof
 
-EPSILON = 2.0**-52
 _UNDERFLOW = 1e-200  # more than all that can be lost from numbers too small to hold
 _BLOCK = 2**20  # entries of arrays at one time
 _NODES = 4  # of Gauss's rule, on each panel of a sector
-_MOST_RECEIVERS = 16  # whose patterns are listed
 
 
 class Inequalities(NamedTuple):
     weights: NDArray
     constants: NDArray
     scores: NDArray
-
-
-def _ridge(A: NDArray, a: NDArray, x: NDArray) -> tuple[NDArray, NDArray]:
-    """‖x‖² and |a − A x|² for each column of x, rounded up.
-
-    For every c, h(c) ≤ ‖x‖² + Σ c_i |a_i − A_i x|².
-    """
-    error = (A.shape[-1] + 4) * EPSILON * (abs(a) + abs(A) @ abs(x))
-    return np.sum(x.real**2 + x.imag**2, axis=-2), (abs(a - A @ x) + error) ** 2
-
-
-def _solver(A: NDArray, weights: NDArray) -> NDArray:
-    """For each row of weights, the matrix that takes a to the x that minimises ‖x‖² + Σ weight_i
-    |a_i − A_i x|².
-    """
-    roots, r = np.sqrt(weights)[..., None], A.shape[-1]
-    Q = np.linalg.qr(np.concatenate([roots * A, np.broadcast_to(np.eye(r), (len(weights), r, r))], axis=1))[0]
-    return np.asarray(Q[:, weights.shape[1] :] @ (roots * Q[:, : weights.shape[1]]).conj().swapaxes(1, 2))
 
 
 class Witnesses:
@@ -90,7 +72,7 @@ class Witnesses:
                 values.scenario.scenes[scene].surroundings,
             )
             for terms in np.array_split(same, 1 + len(same) * self.masks.n // _BLOCK):
-                norms, g = _ridge(values.problems[place].A, a, self._coefficients(place, terms))
+                norms, g = ridge(values.problems[place].A, a, self._coefficients(place, terms))
                 owners, factors = proof.terms[terms, 0], proof.shares[terms] * values.scales(scene, a)
                 require(len(np.unique(owners)) == len(owners), "a witness names a scene twice")
                 self.found.weights[owners] += proof.shares[terms]
@@ -152,8 +134,8 @@ class Witnesses:
             for (_, place, _), a in zip(scenes, targets, strict=True):
                 A = values.problems[place].A
                 if place != loaded:
-                    loaded, solver = place, _solver(A, c)
-                norms, g = _ridge(A, a, solver @ a)
+                    loaded, solvers = place, solver(A, c)
+                norms, g = ridge(A, a, solvers @ a)
                 norms, g = (
                     norms.reshape(len(c), -1, len(rule)) @ rule + slack,
                     g.reshape(*c.shape, -1, len(rule)) @ rule,
@@ -197,9 +179,14 @@ class Witnesses:
         found = np.where(
             totals < 0, -np.inf, np.where(weights > 0, totals / np.maximum(weights, 1e-300), np.inf)
         )
-        for leaf in np.flatnonzero(self.proof.kinds[numbers] > MEAN):
-            special = self._one_mask if self.proof.kinds[numbers[leaf]] == MASK else self._patterns
-            found[leaf] = special(states[leaf], int(numbers[leaf]))
+        for leaf in np.flatnonzero(self.proof.kinds[numbers] == MASK):
+            found[leaf] = self._one_mask(states[leaf], int(numbers[leaf]))
+        leaves = np.flatnonzero(self.proof.kinds[numbers] == PATTERN)
+        leaves = leaves[np.argsort(numbers[leaves], kind="stable")]
+        receivers = states[leaves, self.masks.n : self.masks.n + self.masks.N]
+        for alike in np.unique(receivers, axis=0):
+            some = leaves[(receivers == alike).all(axis=1)]
+            found[some] = self._patterns(states[some], numbers[some])
         return found
 
     def _one_mask(self, state: NDArray, number: int) -> float:
@@ -209,39 +196,14 @@ class Witnesses:
         require(alone, "a leaf holds more than the one mask that it names")
         return self.values.of(c)[1]
 
-    def _patterns(self, state: NDArray, number: int) -> float:
-        """With the shared coefficients fixed, each transmitter takes its best set of receivers, at a price.
-
-        The prices π of channels and ν ≥ 0 of transmitters are then paid back at the most that any mask could
-        owe.
-        """
-        masks, proof, (terms,) = self.masks, self.proof, np.nonzero(self.proof.terms[:, 0] == number)
-        rows = np.flatnonzero(state[masks.n : masks.n + masks.N] != OFF)
-        require(
-            len(terms) == 1 and len(rows) <= _MOST_RECEIVERS, "a witness lists patterns of too many receivers"
-        )
-        row = proof.terms[terms[0], 1]
-        scene = int(proof.scenes[row])
-        place, a = (
-            self.values.scenario.scenes[scene].surroundings,
-            self.values.vectors(scene, proof.angles[row, None]),
-        )
-        problem, prices, nu = (
-            self.values.problems[place],
-            self.vectors[number][:-1],
-            max(self.vectors[number][-1], 0),
-        )
-        y = self._coefficients(place, terms)[problem.A.shape[1] - problem.shared.shape[1] :]
-        patterns = (np.arange(2 ** len(rows))[:, None] >> np.arange(len(rows)) & 1).astype(float)
-        total = squares(y)[0] + nu * masks.k_t + masks.best_sums(state[None], prices[None])[0]
-        size, solver = abs(total), None
-        for m, B in enumerate(problem.blocks[:, rows]):
-            own = m * masks.N + rows
-            if solver is None or problem.private.ndim == 3:
-                solver = _solver(B, patterns)
-            x = (solver @ (a[own] - problem.shared[own] @ y))[..., 0].T
-            both = np.vstack([x, np.repeat(y, len(patterns), axis=1)])
-            g = _ridge(np.hstack([B, problem.shared[own]]), a[own], both)[1]
-            profits = squares(x) + (patterns * (g.T - prices[own])).sum(axis=1) - nu * patterns.any(axis=1)
-            total, size = total + profits.max(), size + abs(profits.max()) + abs(prices[own]).sum() + nu
-        return float((total + (masks.n + 8) * EPSILON * size) * self.values.scales(scene, a)[0])
+    def _patterns(self, states: NDArray, numbers: NDArray) -> NDArray:
+        """The pattern bound, in the first of the proof's scenes. No mask is better than its worst scene."""
+        proof, values, terms = self.proof, self.values, np.full(len(self.proof.kinds), -1)
+        terms[proof.terms[:, 0]] = np.arange(len(proof.terms))
+        require((terms[numbers] >= 0).all(), "a witness lacks its coefficients")
+        scene = int(proof.scenes[0])
+        place, a = values.scenario.scenes[scene].surroundings, values.vectors(scene, proof.angles[:1])
+        problem, x = values.problems[place], self._coefficients(place, terms[numbers])
+        y = np.ascontiguousarray(x[len(x) - problem.shared.shape[1] :].T, complex)
+        prices = np.array([self.vectors[number] for number in numbers.tolist()])
+        return pattern_bounds(problem, a[:, 0], self.masks, states, y, prices) * values.scales(scene, a)[0]

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mimoselect.progress import progress_bar
 from mimoselect.results.proof import Proof
 from mimoselect.solvers import greedy
-from mimoselect.solvers.certified import patterns
 from mimoselect.solvers.certified.budget import Budget
+from mimoselect.solvers.certified.patterns import PatternTree
 from mimoselect.solvers.certified.prover import SLICE, Prover
 from mimoselect.solvers.certified.search import WINDOW, LocalSearch, Place
 from mimoselect.solvers.interface import Allowance, Options, Solution
@@ -24,7 +24,8 @@ _PROVEN_IN_A_SECTOR = 5e-5  # ...and within this, where `optimal` means 0.001 dB
 _NOTHING = -1e-9  # until a mask is found, only a bound this far below zero closes a node
 _FIRST_TURN = 2e6  # of the tree on a small array, which often finishes before a local search would have
 _SHORTEST_TURN = 1e7
-_PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pattern bound
+_PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pattern tree
+_TRAILING_SHARE = 0.2  # the tree with the worse bound gets this much work for each unit that the other gets
 _WANDER = 3e-3  # the search moves on from any mask within this share of the record...
 _WANDER_WIDELY = 2e-2  # ...or within this, with many scenes or a sidelobe limit
 _WIDE = 1.25  # a bound this far above the record, about 1 dB, as with very few channels...
@@ -71,7 +72,7 @@ class _Solver:
         self.root = (self.prover.tree.relaxed, self.bound)
         if self.bound > 0 and (rounded := self.feasible.round(self.root[0])) is not None:
             judge.offer(rounded)
-        self.patterns = patterns.PatternBound(judge)
+        self.patterns = PatternTree(judge)
         self.trace: list[tuple[float, float, float, int]] = []
         self.walker: Place | None = None
         self.overtime = allowance == _USUAL and self.scenes.single and self.feasible.sidelobes is None
@@ -98,7 +99,7 @@ class _Solver:
             self.improved_at, self.last_record = self.judge.work, record
         self.bound = min(self.patterns.bound, self.prover.bound)
         levels = self.scenes.db(record), self.scenes.db(max(self.bound, record))
-        self.trace.append((self.judge.work, *levels, self.prover.marks["nodes"]))
+        self.trace.append((self.judge.work, *levels, self.prover.marks["nodes"] + self.patterns.nodes))
         if ended == "interrupt":
             return ended
         if self.bound <= record * self.proven:
@@ -114,22 +115,27 @@ class _Solver:
 
     def next_turn(self) -> Callable[[], None]:
         """Whose turn it is. On a small array the tree goes first. Then a local search starts from the greedy
-        selection. After that the search has its share of the work and the tree the rest, except for one turn
-        of the pattern bound once the problem has shown itself to be hard.
+        selection. After that the search has its share of the work and the tree the rest. Once the problem has
+        shown itself to be hard, the pattern tree competes for that rest.
         """
         if self.channels <= SMALL and not self.branched:
             return self._branch
         if not self.started:
             return self._start
-        if self._patterns_are_due():
-            return self._bound_by_patterns
         if self.branched and self.searched < self._search_share() * self.judge.work:
             return self._wander
-        return self._branch
+        return self._branch_on_patterns if self._patterns_are_due() else self._branch
 
     def _patterns_are_due(self) -> bool:
-        cost, spent = self.patterns.expected_work, self.judge.work
-        return max(_PATTERNS_FROM, cost / 2) < spent < self.budget.work - cost
+        patterns, spent = self.patterns, self.judge.work
+        if not patterns.work:
+            return (
+                max(_PATTERNS_FROM, patterns.first_work / 2) < spent < self.budget.work - patterns.first_work
+            )
+        if not patterns.active or patterns.bound == np.inf:
+            return patterns.active
+        ratio = patterns.work / (spent - self.searched - patterns.work)
+        return ratio < (1 / _TRAILING_SHARE if patterns.bound < self.prover.bound else _TRAILING_SHARE)
 
     def _search_share(self) -> float:
         if self.judge.best is None:
@@ -137,18 +143,20 @@ class _Solver:
         stalled = self.judge.work > self.usual + 3 * self.improved_at
         if self.channels <= SMALL or stalled:
             return 0.1
-        tree_is_behind = self.patterns.bound < self.prover.bound or self.feasible.sidelobes is not None
-        return 0.9 if self.channels > WINDOW else 0.8 if tree_is_behind else 0.4
+        return 0.9 if self.channels > WINDOW else 0.4 if self.feasible.sidelobes is None else 0.8
 
-    def _branch(self) -> None:
+    @property
+    def _turn(self) -> float:
         """Turns start short and grow, so that an easy problem ends early."""
         spent = self.judge.work
-        turn = min(SLICE, max(spent, _SHORTEST_TURN), max(self.budget.work - spent, 1))
-        self.prover.branch(turn if self.started else _FIRST_TURN)
+        return min(SLICE, max(spent, _SHORTEST_TURN), max(self.budget.work - spent, 1))
+
+    def _branch(self) -> None:
+        self.prover.branch(self._turn if self.started else _FIRST_TURN)
         self.branched = True
 
-    def _bound_by_patterns(self) -> None:
-        self.patterns.tighten(self.cutoff, self.budget)
+    def _branch_on_patterns(self) -> None:
+        self.patterns.branch(self._turn, self.margin, self.floor)
 
     def _start(self) -> None:
         """Climb from the better of the greedy selection and the best so far."""
@@ -164,13 +172,9 @@ class _Solver:
         judge, began, large = self.judge, self.judge.work, self.channels > WINDOW
         if judge.best is not None and (self.walker is None or self.improved_at == began):
             self.walker = self.search.visit(judge.best)
-        if (
-            self.bound > judge.record * _WIDE > 0
-            and (c := self.feasible.round(self.prover.node.c)) is not None
-        ):
-            self.walker = self.search.visit(
-                c
-            )  # the landscape is rugged, so start afresh from the tree's last node
+        rugged = self.bound > judge.record * _WIDE > 0  # so start afresh, from the tree's last node
+        if rugged and (c := self.feasible.round(self.prover.node.c)) is not None:
+            self.walker = self.search.visit(c)
         while judge.work < began + min(SLICE, began / 4) and not self.budget.ended:
             if self.walker is not None:
                 self._climb(

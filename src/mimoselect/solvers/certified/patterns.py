@@ -1,168 +1,193 @@
-"""A second bound for one scene, which treats barrage jammers exactly by listing patterns of receivers.
+"""Branch and bound on the pattern bound of `pattern_dual`, for one scene with barrage jammers.
 
-Fix the coefficients y of the shared interference C, and write v = a − C y. The transmitters then no longer
-interact: h(c) ≤ ‖y‖² + Σ_m q(S_m, v_m), where S_m is the set of receivers that keep transmitter m and
-q(S, v) = v_Sᴴ (I + B_S B_Sᴴ)⁻¹ v_S for the jammers B. Only the counts still tie the S_m together. A
-Lagrangian decomposition unties them: with a price π on each kept channel and ν on each transmitter in use,
-
-    h(c) ≤ ‖y‖² + Σ_m max over S of (q(S, v_m) − π(S) − ν [S not empty]) + (what the counts cost at those
-    prices).
-
-Any y and any prices prove a bound.
+Its nodes cost several times those of the main tree, but where the jammers matter there are far fewer. It has
+a root for each set of receivers that the strategy may use, and branches on channels, best bound first.
 """
 
-from dataclasses import replace
-from itertools import combinations
+import heapq
+from dataclasses import dataclass, field, replace
+from itertools import combinations, count
 from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.results.proof import EMPTY, FIRST_WITNESS, PATTERN, Proof
-from mimoselect.solvers.certified.budget import Budget
+from mimoselect.results.proof import EMPTY, FIRST_WITNESS, MASK, PATTERN, Proof
+from mimoselect.solvers.certified.node import FREE, OFF, ON
+from mimoselect.solvers.certified.pattern_dual import Listing, Table, listing_for, solve_node, table_of
 from mimoselect.solvers.judge import Judge
 
-_MOST_RECEIVERS = 13  # the table of patterns has 2^receivers · receivers² entries
-_SMOOTHING = (1e-2, 2e-3, 4e-4)  # temperatures of the soft maximum, as shares of one transmitter's h
-_STEPS = 40  # L-BFGS evaluations at each
+_MOST_RECEIVERS = 13  # a table has 2^receivers · receivers² entries
+_MOST_BYTES = 2**27  # of all the tables, and again of all the nodes
+_STEPS, _ROOT_STEPS = 6, 60  # of Newton's method at one node
+_ROOT_CARE = 30.0
 
 
-class PatternBound:
-    """The bound over every set of receivers that the strategy may use. It is infinite until `tighten`."""
+@dataclass(slots=True)
+class _Node:
+    """Some of the masks on one set of receivers. Once solved, `point` proves its bound and its fixings."""
+
+    receivers: tuple[int, ...]
+    state: NDArray  # (M, R)
+    point: NDArray
+    choice: int = -1  # the place in `state` to branch on
+    children: list["_Node"] = field(default_factory=list)  # for OFF and for ON
+    last: tuple[int, NDArray] | None = (
+        None  # if only one mask is left: the kind of its witness, and its numbers
+    )
+
+
+class PatternTree:
+    """The tree for one task. Its bound is infinite until every root is solved.
+
+    `first_work` is roughly what that takes, and is infinite for a task that the pattern bound does not suit.
+    """
 
     def __init__(self, judge: Judge) -> None:
-        self.judge, self.bound, self.expected_work = judge, np.inf, np.inf
-        self._witnesses: dict[tuple[int, ...], tuple[NDArray, NDArray]] = {}
-        task, layout = judge.task, judge.task.feasible.layout
-        self._receivers = R = layout.k_g if layout.by_receiver else layout.N
-        suitable = task.scenes.single and task.feasible.limits is None and task.problem.private.size
-        if suitable and R <= _MOST_RECEIVERS and task.problem.private.ndim == 2:
-            self.expected_work = _STEPS * (len(_SMOOTHING) + comb(layout.N, R)) * judge.prices.pattern_step(R)
+        self.judge, self.problem, self.layout = judge, judge.task.problem, judge.task.feasible.layout
+        self.nodes, self.work, self.first_work = 0, 0.0, np.inf
+        self._size = R = self.layout.k_g if self.layout.by_receiver else self.layout.N
+        self._sets = comb(self.layout.N, R)
+        self._waiting = combinations(range(self.layout.N), R)
+        self._tables: dict[tuple[int, ...], Table] = {}
+        self._roots: dict[tuple[int, ...], _Node] = {}
+        self._listing: Listing | None = None
+        self._open: list[tuple[float, int, _Node]] = []  # a heap, by minus the bound and then by age
+        self._ages, self._discarded = count(), -np.inf
+        private = self.problem.private
+        suitable = (
+            judge.task.scenes.single and judge.task.feasible.plain and private.ndim == 2 and private.size
+        )
+        if suitable and R <= _MOST_RECEIVERS and 8 * self._sets * 2**R * R * (R + 1) <= _MOST_BYTES:
+            self.first_work = self._sets * judge.prices.pattern_root(R)
 
-    def tighten(self, enough: float, budget: Budget) -> None:
-        """Find the bound, without pushing it below `enough`. The best mask's receivers are tried first."""
-        layout, best, self.expected_work = self.judge.task.feasible.layout, self.judge.best, np.inf
-        if best is None:
+    @property
+    def bound(self) -> float:
+        """A proven bound on the value of every feasible mask."""
+        if len(self._roots) < self._sets:
+            return np.inf
+        return max(-self._open[0][0] if self._open else -np.inf, self._discarded)
+
+    @property
+    def active(self) -> bool:
+        """Whether there is anything left to do, and room to do it."""
+        room = self.nodes * 8 * (self.judge.prices.channels + 2 * self.judge.prices.rank) < _MOST_BYTES
+        return room and (len(self._roots) < self._sets or bool(self._open))
+
+    def branch(self, work: float, margin: float, floor: float) -> None:
+        """Do this much work. Masks within `margin` times the record, or under `floor`, are skipped."""
+        began = self.judge.work
+        while self.judge.work < began + work and self.active:
+            cutoff = max(self.judge.record * margin, floor)
+            if receivers := next(self._waiting, None):
+                self._plant(receivers, cutoff)
+                continue
+            priority, _, node = heapq.heappop(self._open)
+            if -priority <= cutoff:
+                self._discarded = max(self._discarded, -priority)
+                continue
+            for value in (OFF, ON):
+                node.children.append(child := _Node(node.receivers, node.state.copy(), node.point.copy()))
+                child.state.flat[node.choice] = value
+                self._solve(child, cutoff, _STEPS, 1.0)
+        self.work += self.judge.work - began
+
+    def _plant(self, receivers: tuple[int, ...], cutoff: float) -> None:
+        self._tables[receivers], point = table_of(self.problem, self.layout, list(receivers))
+        self._roots[receivers] = _Node(receivers, np.full((self.layout.M, self._size), FREE, np.int8), point)
+        self.judge.work += self.judge.prices.pattern_table(self._size)
+        self._solve(self._roots[receivers], cutoff, _ROOT_STEPS, _ROOT_CARE)
+
+    def _solve(self, node: _Node, cutoff: float, steps: int, care: float) -> None:
+        table = self._tables[node.receivers]
+        self._listing = listing = self._listing or listing_for(table)
+        bound, discarded, node.choice = solve_node(
+            table, listing, node.state, node.point, cutoff, steps, care
+        )
+        self.judge.work += self.judge.prices.pattern_node(self._size, len(node.point), *listing.tally.item(0))
+        listing.tally.fill(0)
+        self.nodes, self._discarded = self.nodes + 1, max(self._discarded, discarded)
+        if node.choice >= 0:
+            heapq.heappush(self._open, (-bound, next(self._ages), node))
+        elif bound > cutoff:
+            self._close_mask(node, bound)
+
+    def _close_mask(self, node: _Node, bound: float) -> None:
+        """The node's one mask either has a value, or breaks a count whose price can then rule it out."""
+        table, patterns = self._tables[node.receivers], node.state @ 2 ** np.arange(self._size)
+        excess = table.forms[patterns, self._size**2 :].sum(axis=0) - table.quotas
+        if self.layout.k_t < self.layout.M:
+            excess[-1] = max(excess[-1], 0)
+        if excess.any():
+            point = node.point.copy()
+            point[-len(excess) :] += 2 * abs(bound) * excess
+            node.last = PATTERN, point
             return
-        used = best.reshape(layout.M, -1).max(axis=0)
-        worst, start = 0.0, None
-        for rows in sorted(
-            combinations(range(layout.N), self._receivers), key=lambda r: -used[list(r)].sum()
-        ):
-            if budget.ended:
-                return
-            dual = _Dual(self.judge, list(rows), enough, budget)
-            found = dual.minimise(start, max(worst, enough))
-            start = found if start is None else start
-            worst, self._witnesses[rows] = max(worst, dual.least), dual.witness
-        self.bound = worst
+        c = np.zeros(self.judge.prices.channels)
+        c[self._channels(node.receivers)] = node.state
+        value = float(self.judge.screen(c[None])[0])
+        self.judge.offer(c, value)
+        node.last, self._discarded = (MASK, c), max(self._discarded, value)
+
+    def _channels(self, receivers: tuple[int, ...]) -> NDArray:
+        return np.asarray(np.arange(self.layout.M)[:, None] * self.layout.N + receivers)
 
     def proof(self, other: Proof) -> Proof:
-        """A tree that branches on every receiver, with a witness for each set. `other` lends the scene."""
-        layout, numbers = self.judge.task.feasible.layout, {rows: i for i, rows in enumerate(self._witnesses)}
-        branches: list[list[int]] = []
+        """The proof of `bound`, which first branches on every receiver. `other` lends the scene."""
+        layout, n, r = self.layout, self.judge.prices.channels, self.problem.shared.shape[1]
+        branches: list[tuple[int, int, int]] = []
+        kinds, vectors, ys = list[int](), list[NDArray](), list[NDArray]()
 
-        def link(receiver: int, rows: tuple[int, ...]) -> int:
-            if not len(rows) <= self._receivers <= len(rows) + layout.N - receiver:
+        def branch(variable: int, off: int, on: int) -> int:
+            branches.append((variable, off, on))
+            return len(branches) - 1
+
+        def witness(kind: int, numbers: NDArray, channels: NDArray) -> int:
+            kinds.append(kind)
+            vectors.append(vector := np.zeros(n + 1))
+            if kind == MASK:
+                vector[:n] = numbers
+            else:
+                ys.append(numbers[: 2 * r].view(complex))
+                vector[channels] = numbers[2 * r :][: self._size]
+                vector[n] = numbers[-1] * (layout.k_t < layout.M)
+            return FIRST_WITNESS - len(kinds) + 1
+
+        def subtree(node: _Node, parent: _Node | None, channels: NDArray) -> int:
+            link = leaf = witness(PATTERN, node.point, channels)
+            if node.children:
+                link = branch(
+                    channels.flat[node.choice], *(subtree(c, node, channels) for c in node.children)
+                )
+            elif node.last:
+                link = witness(*node.last, channels)
+            for place in np.flatnonzero(node.state != (parent.state if parent else FREE)).tolist():
+                if parent is None or place != parent.choice:  # it was fixed here
+                    sides = (leaf, link) if node.state.flat[place] == ON else (link, leaf)
+                    link = branch(channels.flat[place], *sides)
+            return link
+
+        def choose(receiver: int, chosen: tuple[int, ...]) -> int:
+            if not len(chosen) <= self._size <= len(chosen) + layout.N - receiver:
                 return EMPTY
             if receiver == layout.N:
-                return FIRST_WITNESS - numbers[rows]
-            branches.append(branch := [layout.M * layout.N + receiver])
-            place = len(branches) - 1
-            branch += [link(receiver + 1, rows), link(receiver + 1, (*rows, receiver))]
-            return place
+                return subtree(self._roots[chosen], None, self._channels(chosen))
+            return branch(
+                n + receiver, choose(receiver + 1, chosen), choose(receiver + 1, (*chosen, receiver))
+            )
 
-        root, count = link(0, ()) if layout.by_receiver else FIRST_WITNESS, len(numbers)
-        ys, prices = map(np.array, zip(*self._witnesses.values(), strict=True))
+        root = choose(0, ()) if layout.by_receiver else choose(layout.N, tuple(range(layout.N)))
+        owners = np.flatnonzero(np.array(kinds) == PATTERN)
         return replace(
             other,
             root=np.array(root),
             branches=np.array(branches, np.int32).reshape(-1, 3),
-            kinds=np.full(count, PATTERN, np.int8),
-            terms=np.column_stack([np.arange(count), np.zeros(count, int)]),
-            shares=np.ones(count),
-            coefficients=np.pad(ys, ((0, 0), (other.coefficients.shape[1] - ys.shape[1], 0))),
+            kinds=np.array(kinds, np.int8),
+            terms=np.column_stack([owners, np.zeros_like(owners)]),
+            shares=np.ones(len(owners)),
+            coefficients=np.pad(np.array(ys), ((0, 0), (other.coefficients.shape[1] - r, 0))),
             cuts=other.cuts[:0],
             multipliers=other.multipliers[:0],
-            owners=np.arange(count),
-            vectors=prices,
+            owners=np.arange(len(kinds)),
+            vectors=np.array(vectors),
         )
-
-
-class _Enough(Exception):
-    """The bound is as low as it needs to be."""
-
-
-class _Dual:
-    """The bound for one set of receivers, as a function of y and the prices."""
-
-    def __init__(self, judge: Judge, rows: list[int], size: float, budget: Budget) -> None:
-        problem, layout = judge.task.problem, judge.task.feasible.layout
-        M, R, J = layout.M, len(rows), problem.private.shape[1]
-        self.judge, self.budget, self.layout, self.rows = judge, budget, layout, rows
-        self.least, self.unit = np.inf, size / M
-        on = np.append(0, np.arange(2**R))[:, None] >> np.arange(R) & 1  # the first is "switched off"
-        stacked = np.hstack([on[:, :, None] * problem.private[rows], np.tile(np.eye(J), (len(on), 1, 1))])
-        U = np.linalg.qr(stacked)[0][:, :R]
-        self.forms = (
-            (on[:, :, None] * np.eye(R) - U @ U.conj().transpose(0, 2, 1)).reshape(len(on), -1).view(float)
-        )
-        if layout.by_receiver:  # k_c filters for each receiver, and k_t transmitters not switched off
-            self.uses = np.column_stack([on, np.arange(len(on)) > 0]).astype(float)
-            self.quota = np.append(np.full(R, layout.k_c), layout.k_t)
-        else:
-            self.uses, self.quota = (
-                on.sum(axis=1, keepdims=True) / np.sqrt(R),
-                np.array([layout.k / np.sqrt(R)]),
-            )
-        self.uses, self.quota = self.uses * self.unit / R, self.quota * self.unit / R
-        channels = (np.arange(M)[:, None] * layout.N + rows).ravel()
-        self.a, C = problem.a[channels], problem.shared[channels]
-        # y = Y z, with Y chosen so that the bound curves about equally in every direction of z
-        values, vectors = np.linalg.eigh(C.conj().T @ C * layout.k / len(C))
-        self.Y = vectors * np.sqrt(self.unit / (1 + np.maximum(values, 0))) @ vectors.conj().T
-        self.CY = C @ self.Y
-        judge.work += judge.prices.pattern_table(R)
-
-    def smoothed(self, point: NDArray, temperature: float, enough: float) -> tuple[float, NDArray]:
-        """The bound with a soft maximum over patterns, and its gradient. Records the exact bound."""
-        z, prices = point[: -len(self.quota)].view(complex), point[-len(self.quota) :]
-        y, v = self.Y @ z, (self.a - self.CY @ z).reshape(-1, int(np.sqrt(self.forms.shape[1] // 2)))
-        outer = (v[:, :, None] * v[:, None, :].conj()).reshape(len(v), -1).view(float)
-        charges = self.uses @ prices
-        profits = outer @ self.forms.T - charges
-        best = profits.max(axis=1)
-        exact = np.vdot(y, y).real + self.quota @ prices + best.sum()
-        rounding = 1e-13 * (np.vdot(v, v).real + len(v) * self.unit * abs(prices).sum())
-        if exact + rounding < self.least:
-            self.least, self.witness = exact + rounding, (y, self._each_price(prices))
-        self.judge.work += self.judge.prices.pattern_step(len(self.rows))
-        if self.least <= enough or self.budget.ended:
-            raise _Enough
-        shares = np.exp(np.maximum((profits - best[:, None]) / (temperature * self.unit), -60))
-        totals = shares.sum(axis=1)
-        shares /= totals[:, None]
-        Qv = (shares @ self.forms).view(complex).reshape(*v.shape, -1) @ v[:, :, None]
-        toward_z = 2 * (self.Y.conj().T @ y - self.CY.conj().T @ Qv.ravel())
-        gradient = np.append(toward_z.view(float), self.quota - shares.sum(axis=0) @ self.uses)
-        return exact / self.unit + temperature * np.log(totals).sum(), gradient / self.unit
-
-    def _each_price(self, prices: NDArray) -> NDArray:
-        """π for every channel and then ν, from the scaled prices that the minimiser works on."""
-        R, each = len(self.rows), np.zeros((self.layout.M, self.layout.N))
-        each[:, self.rows] = prices[:R] if self.layout.by_receiver else prices[0] / np.sqrt(R)
-        return np.append(each, max(prices[-1], 0) if self.layout.by_receiver else 0) * self.unit / R
-
-    def minimise(self, start: NDArray | None, enough: float) -> NDArray:
-        from scipy.optimize import minimize  # slow to import, and small problems never get here
-
-        point = np.zeros(2 * len(self.Y) + len(self.quota)) if start is None else start
-        try:
-            for temperature in _SMOOTHING:
-                limits = {"maxfun": _STEPS, "maxcor": 20, "ftol": 1e-8}
-                point = minimize(
-                    self.smoothed, point, (temperature, enough), "L-BFGS-B", True, options=limits
-                ).x
-        except _Enough:
-            pass
-        return point
