@@ -93,8 +93,8 @@ def main(wanted):
     rows = [[kind, f"{counts[kind]:,}", f"{counts[kind, 'impossible']:,}"] for kind in KINDS]
     text = (
         f"`make soak` made {solves:,} certified solves of seeded random scenes, on arrays of 5 to 12 "
-        "channels with "
-        "jammers of up to 80 dB. One in ten was stopped early. Each mask, value, bound and "
+        "channels with jammers of up to 80 dB. One in ten was stopped early, and some were left to the "
+        "pattern tree alone. Each mask, value, bound and "
         '"impossible" was held '
         "against brute force on the dense formula, and each proof was replayed by the checker. "
         f"There were {counts['failures']} failures."

@@ -191,3 +191,12 @@ def test_the_checker_shares_no_code_with_the_search():
             if isinstance(node, ast.ImportFrom)
         ]
         assert not [name for name in modules if "solvers" in name or "tasks" in name or "layout" in name]
+
+
+def test_a_pattern_witness_holds_only_for_the_patterns_of_its_own_leaf(paper):
+    result = ms.select(paper, "joint", proof=True)
+    proof = result.proof
+    assert format_.PATTERN in proof.kinds and ms.verify(paper, result, proof)
+    assert not ms.verify(paper, result, replace(proof, branches=proof.branches[:, [0, 2, 1]]))
+    assert not ms.verify(paper, result, replace(proof, root=np.array(format_.FIRST_WITNESS)))
+    assert not ms.verify(paper, result, replace(proof, vectors=proof.vectors * 0))

@@ -200,7 +200,8 @@ class Witnesses:
         """The pattern bound, in the first of the proof's scenes. No mask is better than its worst scene."""
         proof, values, terms = self.proof, self.values, np.full(len(self.proof.kinds), -1)
         terms[proof.terms[:, 0]] = np.arange(len(proof.terms))
-        require((terms[numbers] >= 0).all(), "a witness lacks its coefficients")
+        whole = (terms[numbers] >= 0).all() and (proof.shares[terms[numbers]] == 1).all()
+        require(whole, "a witness of patterns needs one term, with a share of 1")
         scene = int(proof.scenes[0])
         place, a = values.scenario.scenes[scene].surroundings, values.vectors(scene, proof.angles[:1])
         problem, x = values.problems[place], self._coefficients(place, terms[numbers])

@@ -24,7 +24,8 @@ _PROVEN_IN_A_SECTOR = 5e-5  # ...and within this, where `optimal` means 0.001 dB
 _NOTHING = -1e-9  # until a mask is found, only a bound this far below zero closes a node
 _FIRST_TURN = 2e6  # of the tree on a small array, which often finishes before a local search would have
 _SHORTEST_TURN = 1e7
-_PATTERNS_FROM = 3e7  # the work after which a problem is hard enough for the pattern tree
+_HEAD_START = 2e7  # on a small array, the pattern tree then has until this much work is spent
+_PATTERNS_FROM = 1e7  # on a larger one, the work after which a problem is hard enough for the pattern tree
 _TRAILING_SHARE = 0.2  # the tree with the worse bound gets this much work for each unit that the other gets
 _WANDER = 3e-3  # the search moves on from any mask within this share of the record...
 _WANDER_WIDELY = 2e-2  # ...or within this, with many scenes or a sidelobe limit
@@ -114,14 +115,17 @@ class _Solver:
         return ended if self.started or self.budget.urgent() else None
 
     def next_turn(self) -> Callable[[], None]:
-        """Whose turn it is. On a small array the tree goes first. Then a local search starts from the greedy
-        selection. After that the search has its share of the work and the tree the rest. Once the problem has
-        shown itself to be hard, the pattern tree competes for that rest.
+        """Whose turn it is.
+
+        On a small array the tree goes first, and then the pattern tree. If neither finishes soon, a local
+        search starts from the greedy selection. After that the search has its share of the work, and the two
+        trees compete for the rest.
         """
         if self.channels <= SMALL and not self.branched:
             return self._branch
         if not self.started:
-            return self._start
+            quick = self.channels <= SMALL and self.judge.work + self.patterns.first_work < _HEAD_START
+            return self._branch_on_patterns if quick and self.patterns.active else self._start
         if self.branched and self.searched < self._search_share() * self.judge.work:
             return self._wander
         return self._branch_on_patterns if self._patterns_are_due() else self._branch
@@ -143,7 +147,9 @@ class _Solver:
         stalled = self.judge.work > self.usual + 3 * self.improved_at
         if self.channels <= SMALL or stalled:
             return 0.1
-        return 0.9 if self.channels > WINDOW else 0.4 if self.feasible.sidelobes is None else 0.8
+        if self.channels > WINDOW:
+            return 0.9
+        return 0.8 if self.feasible.sidelobes else 0.5 if self.patterns.bound < self.prover.bound else 0.4
 
     @property
     def _turn(self) -> float:
@@ -156,7 +162,8 @@ class _Solver:
         self.branched = True
 
     def _branch_on_patterns(self) -> None:
-        self.patterns.branch(self._turn, self.margin, self.floor)
+        turn = self._turn if self.started else _FIRST_TURN / 4 + self.patterns.work
+        self.patterns.branch(turn, self.margin, self.floor)
 
     def _start(self) -> None:
         """Climb from the better of the greedy selection and the best so far."""
@@ -175,6 +182,8 @@ class _Solver:
         rugged = self.bound > judge.record * _WIDE > 0  # so start afresh, from the tree's last node
         if rugged and (c := self.feasible.round(self.prover.node.c)) is not None:
             self.walker = self.search.visit(c)
+        if self.patterns.bound < self.prover.bound:
+            self.walker = self.search.visit(self.patterns.rounded())
         while judge.work < began + min(SLICE, began / 4) and not self.budget.ended:
             if self.walker is not None:
                 self._climb(

@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
+from mimoselect.model.problem import vec
 from mimoselect.results.proof import EMPTY, FIRST_WITNESS, MASK, PATTERN, Proof
 from mimoselect.solvers.certified.node import FREE, OFF, ON
 from mimoselect.solvers.certified.pattern_dual import Listing, Table, listing_for, solve_node, table_of
@@ -54,6 +55,7 @@ class PatternTree:
         self._listing: Listing | None = None
         self._open: list[tuple[float, int, _Node]] = []  # a heap, by minus the bound and then by age
         self._ages, self._discarded = count(), -np.inf
+        self._shares = np.zeros((self.layout.N, self.layout.M))
         private = self.problem.private
         suitable = (
             judge.task.scenes.single and judge.task.feasible.plain and private.ndim == 2 and private.size
@@ -90,7 +92,13 @@ class PatternTree:
                 node.children.append(child := _Node(node.receivers, node.state.copy(), node.point.copy()))
                 child.state.flat[node.choice] = value
                 self._solve(child, cutoff, _STEPS, 1.0)
+        self.judge.offer(self.rounded())
         self.work += self.judge.work - began
+
+    def rounded(self) -> NDArray:
+        """A mask close to the soft maximum at the last node that was left open."""
+        self.judge.work += self.judge.prices.exchanges(1)
+        return vec(self.layout.round(self._shares))
 
     def _plant(self, receivers: tuple[int, ...], cutoff: float) -> None:
         self._tables[receivers], point = table_of(self.problem, self.layout, list(receivers))
@@ -109,6 +117,8 @@ class PatternTree:
         self.nodes, self._discarded = self.nodes + 1, max(self._discarded, discarded)
         if node.choice >= 0:
             heapq.heappush(self._open, (-bound, next(self._ages), node))
+            self._shares.fill(0)
+            self._shares[node.receivers, :] = listing.shares.T
         elif bound > cutoff:
             self._close_mask(node, bound)
 
