@@ -166,9 +166,7 @@ class Oracle:
         return np.mean(found) if mean else min(found)
 
     def check(self, strategy, mask, value_db, bound_db):
-        """Assert that a mask, or None for "impossible", has the stated value, and that nothing
-        beats the bound.
-        """
+        """Assert that the mask (None for "impossible") has this value, and that none beats the bound."""
         masks, k_t = self.feasible(strategy), getattr(strategy, "k_t", None)
         if mask is not None:
             assert allowed(mask, strategy) and obeys_antenna_rules(self.scenario, strategy, mask), (

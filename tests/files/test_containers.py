@@ -113,3 +113,13 @@ def test_workbooks(tmp_path, monkeypatch):
 def test_a_first_column_that_counts_gets_a_warning(saved):
     with pytest.warns(ms.InputWarning, match="header"):
         assert ms.read_positions(saved("1;0.0\n2;0.5\n3;1.0\n"))[:, 0].tolist() == [1, 2, 3]
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Drawn for revision 2, in 2024"])
+    positions = book.create_sheet("Tx")
+    for row in (["x"], [0], [1.5]):
+        positions.append(row)
+    book.save(tmp_path / "board.xlsx")
+    assert ms.read_positions(tmp_path / "board.xlsx")[:, 0].tolist() == [0, 1.5]

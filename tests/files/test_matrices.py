@@ -164,3 +164,10 @@ def test_one_long_row_for_each_channel(saved, label):
     wide = np.tile(X.T, 5000)
     content = "".join(label + ",".join(map(as_matlab, row)) + "\n" for row in wide.tolist())
     np.testing.assert_array_equal(ms.read_matrix(saved(content)), wide)
+
+
+@pytest.mark.parametrize("header", ["ch0_re,ch0_im,ch1_re,ch1_im", "I0,Q0,I1,Q1"])
+def test_an_empty_column_of_parts_does_not_make_the_rest_real(tmp_path, header):
+    (tmp_path / "x.csv").write_text(f"{header}\n1.5,2,3,\n4,5.5,6,\n")
+    with pytest.raises(ms.InputError, match=r"the column '(ch1_im|q1)' is empty"):
+        ms.read_matrix(tmp_path / "x.csv")

@@ -10,7 +10,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError
+from mimoselect.checks import InputError, shown
 from mimoselect.files import tables
 from mimoselect.files.access import check_size, open_text
 
@@ -79,11 +79,18 @@ def _layout(lines: list[str], delimiter: str) -> _Layout:
     if not columns:
         raise InputError(f"line {start} holds no numbers; check that this is the right file")
     width = columns[-1] + 1
+    if len(names) > width and delimiter != " " and all(map(_is_a_part, names[width - 1 :])):
+        raise InputError(f"the column {shown(names[width])} is empty; fill it, or remove it from the header")
     if not width <= len(names) <= max(len(row.cells) for row in data):
         return _Layout(delimiter, start, columns, width, [])
     if len(columns) > 1:
         columns = [i for i in columns if not _INDEX.fullmatch(names[i])] or columns
     return _Layout(delimiter, start, columns, width, [names[i] for i in columns])
+
+
+def _is_a_part(name: str) -> bool:
+    """Whether a column's name says that it holds real or imaginary parts."""
+    return bool(_PART.search(name) or _QUADRATURE.search(name))
 
 
 def _names(above: list[tables.Row], delimiter: str) -> list[str]:

@@ -145,8 +145,7 @@ def _plain_columns(rows: list[Row], path: Path) -> dict[str, int]:
     ):
         message = (
             f"{path}: the first column counts {', '.join(firsts[:3])}, ... and is read as x, although it "
-            "may only "
-            "number the rows; add a header, such as index,x,y or x,y"
+            "may only number the rows; add a header, such as index,x,y or x,y"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
     return dict(zip("xyz", columns, strict=False))

@@ -112,9 +112,7 @@ def _scenario(document: dict[str, Any], folder: Path) -> Scenario:
 
 
 def across_of(table: dict[str, Any], folder: Path, measured: Measured | None) -> Across:
-    """The table [across], whose keys may be quoted or not, with each capture's name replaced by
-    its numbers.
-    """
+    """The table [across], with its keys quoted or not, and with each capture that it names read in."""
     vary = dict(_flattened({key: value for key, value in table.items() if key != "objective"}))
     for key in CAPTURE_KEYS:
         if key in vary:

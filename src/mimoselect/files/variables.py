@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, choice
 
-Variables = dict[
-    str, tuple[int, Callable[[], NDArray]]
-]  # by dotted name: the number of entries, and a loader
+# By dotted name: the number of entries, and a loader.
+Variables = dict[str, tuple[int, Callable[[], NDArray]]]
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from mimoselect.checks import InputError, choice
 from mimoselect.files.access import MAX_TEXT_BYTES, check_size
+from mimoselect.files.tables import number
 
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 100  # formatting alone can make a sheet seem far larger
 
@@ -28,15 +29,17 @@ def sheet_lines(path: Path, name: str | None) -> list[str]:
     except Exception as error:  # a damaged file makes the libraries raise nearly any exception
         raise InputError(f"truncated or damaged workbook ({str(error)[:80]}); save it again") from None
     if name is None:
-        filled = [
-            title for title, lines in sheets.items() if any(c.isdigit() for line in lines for c in line)
-        ]
+        filled = [title for title, lines in sheets.items() if any(map(_holds_a_number, lines))]
         if len(filled) > 1:
             raise InputError(
                 f"the workbook has the sheets {filled}; pick one by adding ':{filled[0]}' to its name"
             )
         return sheets[filled[0]] if filled else []
     return sheets[choice(name, "sheet", sheets)]
+
+
+def _holds_a_number(line: str) -> bool:
+    return any(number(cell) is not None for cell in line.split("\t"))
 
 
 def _sheets(path: Path) -> dict[str, list[str]]:

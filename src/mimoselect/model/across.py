@@ -70,9 +70,7 @@ class Across:
 
 
 def _labelled(key: str, given: Any) -> dict[Any, Any]:
-    """A key's values by the labels that results use: numbers stand for themselves, and captures
-    have names.
-    """
+    """A key's values by their labels in results: a number stands for itself, and a capture has a name."""
     if key not in CAPTURE_KEYS:
         listed = (
             [given]

@@ -12,9 +12,7 @@ LIGHT = 0.299792458  # metres per nanosecond
 
 
 class Board(NamedTuple):
-    """`design_ghz` is the carrier at which the spacing is half a wavelength, where TI's software
-    states it.
-    """
+    """`design_ghz` is the carrier at which the spacing is half a wavelength, if TI's software states it."""
 
     tx: list[tuple[int, int]]
     rx: list[tuple[int, int]]

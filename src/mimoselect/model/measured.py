@@ -132,9 +132,7 @@ class Measured:
 
 
 def reduced(measured: Measured, array: Array) -> Measured:
-    """The same measurement, checked against the array, with a covariance in channel order and no
-    snapshots.
-    """
+    """The same measurement, checked against the array and reduced to a covariance in channel order."""
     n, digest = array.M * array.N, measured.digest or _digest(measured, array)
     if digest.folds.shape[1:] != (n, n):
         raise InputError(
@@ -192,9 +190,7 @@ def recorded(array: Array, measured: Measured) -> Array:
 
 
 def factorise(measured: Measured, array: Array) -> tuple[float, float, NDArray]:
-    """(noise, σ, A) such that the covariance of the working channels, over the noise and loaded, is σ
-    (I + A Aᴴ).
-    """
+    """(noise, σ, A): the working channels' covariance, over the noise and loaded, is σ (I + A Aᴴ)."""
     found = measured.estimate(array)
     values, vectors = np.linalg.eigh(found.covariance)
     floor = SINGULAR * abs(values[-1])
@@ -207,9 +203,8 @@ def factorise(measured: Measured, array: Array) -> tuple[float, float, NDArray]:
         )
     if measured.noise_power is None and noise <= floor:
         raise InputError(
-            "the measured covariance is singular, not positive definite, so it shows no noise floor. For "
-            "a dead "
-            "channel set array.exclude_rx or exclude_tx; for too few snapshots set "
+            "the measured covariance is singular, not positive definite, so it shows no noise floor. For a "
+            "dead channel set array.exclude_rx or exclude_tx; for too few snapshots set "
             'measured.estimator = "auto", '
             "or measured.noise_power and measured.loading_db"
         )

@@ -30,9 +30,7 @@ def pattern_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray
 
 
 def barrage_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray:
-    """Σ_m |w_mᴴ a_r(θ)|² in dB: what a barrage jammer meets, since each matched filter gets its
-    own share of it.
-    """
+    """Σ_m |w_mᴴ a_r(θ)|² in dB: what a barrage jammer meets, as each matched filter gets its own share."""
     array = scenario.array
     a_r = steering(array.positions[1], angles, scenario.target.elevation)
     return _floored_db(np.sum(abs((weights.conj() * array.gains).reshape(array.M, -1) @ a_r) ** 2, axis=0))

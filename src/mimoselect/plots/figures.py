@@ -51,9 +51,7 @@ def overview(scenario: Scenario, results: Result | Results) -> Figure:
 
 
 def _for_one_scene(scenario: Scenario, result: Result) -> Result | None:
-    """The mask that the same strategy would choose for the scenario's own scene alone, under the
-    same rules.
-    """
+    """The mask that the same strategy and rules would choose for the scenario's own scene alone."""
     from mimoselect.solvers.interface import Options
     from mimoselect.solvers.selection import run
 

@@ -17,8 +17,7 @@ _LABELS = 8  # about the most designs of a front that carry their counts
 
 
 def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | None = None) -> Axes:
-    """A mask's loss against the target's angle, in the worst scene at each angle, with the worst
-    point marked.
+    """A mask's loss against the target's angle, in each angle's worst scene, with the worst point marked.
 
     Without a sector it is drawn against the scenes. For the objective `worst-sinr` it is the SINR.
 

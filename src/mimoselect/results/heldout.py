@@ -11,9 +11,7 @@ from mimoselect.model.scenario import Scenario
 
 
 def trials(scenario: Scenario) -> list[tuple[NDArray, NDArray]]:
-    """For each fold of the capture: the loaded estimate without it, and its own covariance, over
-    the noise.
-    """
+    """For each fold: the loaded estimate without it, and its own covariance, both over the noise."""
     if (measured := scenario.measured) is None:
         return []
     noise, channels = scenario.noise_power, scenario.array.working_channels

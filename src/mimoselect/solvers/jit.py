@@ -96,9 +96,7 @@ def inline(function: _F) -> _F:
 
 
 class _Compiling(event.Listener):
-    """Tells the user once, and pauses garbage collection, which would otherwise take a good part
-    of the time.
-    """
+    """Tells the user once, and pauses garbage collection, which would slow the compiler."""
 
     told = paused = False
     depth = 0  # a kernel's callees are compiled in the middle of it

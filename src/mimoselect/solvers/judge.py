@@ -54,9 +54,7 @@ class Judge:
         self.prices = prices_of(task)
         self.best: NDArray | None = None
         self.record = self.work = 0.0
-        self.exact = (
-            task.scenes.sector is None and task.feasible.sidelobes is None
-        )  # the sample is everything
+        self.exact = task.scenes.sector is None and not task.feasible.sidelobes  # the sample misses nothing
         self.directions = self._sampled_directions()
         self.sample = self._laid_out()
         self._g = np.zeros((1, self.prices.channels))

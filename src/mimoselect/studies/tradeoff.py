@@ -78,9 +78,8 @@ def tradeoff(
         search = _Search(scenario, max_loss, seconds, Options(progress=progress, proof=bool(proof)))
         every = range(len(search.designs))
         with suppress(KeyboardInterrupt, TimeoutError):
-            search.visit(
-                [0, *every[::-16]], _GLANCE, search.floor_of_front
-            )  # an outline, should time run out
+            outline = [0, *every[::-16]]  # first, in case time runs out
+            search.visit(outline, _GLANCE, search.floor_of_front)
             search.visit(every, _GLANCE, search.floor_of_front)
             search.refine(
                 search.floor_of_choice, search.effort if seconds is None else seconds / 2 * 1e9 / search.unit

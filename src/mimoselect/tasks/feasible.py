@@ -30,8 +30,7 @@ class SidelobeLimit(NamedTuple):
 
 
 class Feasible:
-    """A strategy's `layout` over the working antennas, the `limits` on antennas, and the limit on
-    `sidelobes`.
+    """A strategy's `layout` over the working antennas, the `limits` on antennas, and that on `sidelobes`.
 
     Antennas are numbered with the N receivers first, then the M transmitters. One is *on* if a kept channel
     uses it, if a rule keeps it, or if the strategy never switches its kind off.
@@ -90,9 +89,7 @@ class Feasible:
         return on
 
     def round(self, scores: NDArray) -> NDArray | None:
-        """A mask of high scores (MN,) that obeys the rules on antennas, or None if this attempt
-        finds none.
-        """
+        """A mask of high scores (MN,) that obeys the rules on antennas, or None if this attempt fails."""
         layout, z = self.layout, unvec(scores, self.layout.N)
         if self.limits is None:
             return vec(layout.round(z))

@@ -52,9 +52,8 @@ class Pattern:
         sides = (side[working][:, ::2] for side, working in zip(array.positions, array.working, strict=True))
         self._tx, self._rx = (2 * np.pi * np.cos(np.radians(elevation)) * side for side in sides)
         self.flat = array.flat
-        self._rate = float(
-            np.pi * np.cos(np.radians(elevation)) * array.aperture + 1
-        )  # phase, from the middle
+        # How fast a channel's phase can turn against that of the array's middle.
+        self._rate = float(np.pi * np.cos(np.radians(elevation)) * array.aperture + 1)
 
     def responses(self, directions: NDArray) -> NDArray:
         """(directions, MN): each channel's term of the pattern."""

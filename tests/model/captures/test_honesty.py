@@ -145,9 +145,7 @@ def test_calibration_multiplies_every_modelled_vector(shape):
 
 
 def test_a_single_chip_board_reads_as_ti_estimates_it():
-    """TI takes azimuth from the phase step along the eight low channels, and elevation against
-    the raised four.
-    """
+    """TI takes azimuth along the eight low channels, and elevation against the raised four."""
     a = ms.Array(board="AWR1843BOOST").steering(20, elevation=15).reshape(3, 4)
     low, raised = np.r_[a[0], a[2]], a[1]
     across = np.angle(np.vdot(low[:-1], low[1:])) / np.pi

@@ -102,9 +102,7 @@ class Cube:
         return ("snapshot", "channel") if in_rows else ("channel", "snapshot")
 
     def _sorted(self, data: NDArray, axes: tuple[str, ...]) -> tuple[NDArray, int]:
-        """The data with the axes that add snapshots first, then antennas, then fast time; and how
-        many lead.
-        """
+        """The data with its axes in the order snapshots, antennas, fast time; and how many are of snapshots."""
         if len(axes) != data.ndim or not data.size:
             raise InputError(
                 f"measured.axes names {len(axes)} axes, but the data has shape {data.shape}; name each"
@@ -133,11 +131,9 @@ class Cube:
         record = 2 * self.M * samples * (_LANES if four else self.N)
         if not words.size or words.size % record or record % 4:
             raise InputError(
-                f"the capture's {words.size:,} words are no whole number of rounds of {self.M} chirps, "
-                "each of "
-                f"{samples} complex samples on {self.N} receivers; check measured.samples, list the "
-                "transmitters "
-                "that fired in measured.tx_order, or copy the file again if it is cut short"
+                f"the capture's {words.size:,} words are no whole number of rounds of {self.M} chirps, each "
+                f"of {samples} complex samples on {self.N} receivers; check measured.samples, list the "
+                "transmitters that fired in measured.tx_order, or copy the file again if it is cut short"
             )
         records = (words.view(np.int16) if words.dtype.isnative else words.astype(np.int16)).reshape(
             -1, record
@@ -175,8 +171,7 @@ class Cube:
             if parts.max() >= 2**bits or parts.min() < -(2 ** (bits - 1)):
                 raise InputError(
                     f"the samples run from {parts.min():g} to {parts.max():g}, which {bits} bits cannot "
-                    "hold; "
-                    "raise measured.signed_bits, or remove it"
+                    "hold; raise measured.signed_bits, or remove it"
                 )
             parts[parts >= 2 ** (bits - 1)] -= 2**bits
         return block

@@ -84,9 +84,7 @@ class _Split:
                 self.levels = self.levels * np.sqrt(np.clip(own, 0.25, 4))
 
     def with_barrage(self, R: NDArray, N: int) -> "_Split":
-        """This split with strong eigenvectors that hold I ⊗ v exactly, for each v that they
-        nearly hold it for.
-        """
+        """This split with strong eigenvectors that span I ⊗ v exactly, for each v where they nearly do."""
         strong, M = self.vectors[:, self.quiet.stop :], len(R) // N
         blocks = strong.reshape(M, N, -1)
         inside, directions = np.linalg.eigh((blocks @ blocks.conj().swapaxes(1, 2)).mean(axis=0))

@@ -97,8 +97,7 @@ def _misread(digest: Digest) -> Iterator[Finding]:
         yield Finding(
             "real",
             "the samples are real, so the upper range bins mirror the lower ones; give complex (I and Q) "
-            "data, "
-            f"or keep measured.range_bins under {len(digest.profile) // 2}",
+            f"data, or keep measured.range_bins under {len(digest.profile) // 2}",
         )
 
 
@@ -129,8 +128,8 @@ def _dead(array: Array, digest: Digest) -> Iterator[Finding]:
         yield Finding(
             "dead",
             f"the channel from transmitter {tx} to receiver {rx} has over {_DEAD_CHANNEL_DB:g} dB less "
-            "power than "
-            "the others, so it looks dead; leave it out with array.exclude_tx or array.exclude_rx",
+            "power than the others, so it looks dead; leave it out with array.exclude_tx or "
+            "array.exclude_rx",
         )
 
 
@@ -175,8 +174,7 @@ def _floor(scenario: "Scenario", digest: Digest, values: NDArray, floor: float) 
         yield Finding(
             "noise floor",
             f"measured.noise_power = {stated:.4g}, but the data show a noise floor of {floor:.4g}, which "
-            "moves "
-            f"every SINR by {to_db(stated / floor):+.1f} dB; check its units, or remove it",
+            f"moves every SINR by {to_db(stated / floor):+.1f} dB; check its units, or remove it",
         )
     elif (
         stated is None
@@ -185,9 +183,8 @@ def _floor(scenario: "Scenario", digest: Digest, values: NDArray, floor: float) 
     ):
         yield Finding(
             "noise floor",
-            f"with {digest.snapshots} snapshots the smallest eigenvalue, which is taken as the noise "
-            "power, is "
-            f"{min(to_db(floor / max(values[0], 1e-300)), 300):.1f} dB under the noise floor; set "
+            f"with {digest.snapshots} snapshots the smallest eigenvalue, which is taken as the noise power, "
+            f"is {min(to_db(floor / max(values[0], 1e-300)), 300):.1f} dB under the noise floor; set "
             'measured.estimator = "auto"',
         )
 

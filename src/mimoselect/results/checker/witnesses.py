@@ -1,5 +1,4 @@
-"""What each witness proves: weight · value(c) ≤ constant + Σ c_i score_i, for every mask c that
-obeys the rules.
+"""What each witness proves: weight · value(c) ≤ constant + Σ c_i score_i, for every feasible mask c.
 
 Each inequality holds whatever numbers the witness has, so they need no trust. Wrong ones only prove less.
 Every sum is raised by a bound on its own rounding error.

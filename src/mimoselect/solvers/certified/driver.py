@@ -133,9 +133,8 @@ class _Solver:
     def _patterns_are_due(self) -> bool:
         patterns, spent = self.patterns, self.judge.work
         if not patterns.work:
-            return (
-                max(_PATTERNS_FROM, patterns.first_work / 2) < spent < self.budget.work - patterns.first_work
-            )
+            cost = patterns.first_work
+            return max(_PATTERNS_FROM, cost / 2) < spent < self.budget.work - cost
         if not patterns.active or patterns.bound == np.inf:
             return patterns.active
         ratio = patterns.work / (spent - self.searched - patterns.work)

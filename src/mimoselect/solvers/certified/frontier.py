@@ -1,6 +1,4 @@
-"""The open nodes of the tree, highest bound first, each with the weights and multipliers that it
-starts from.
-"""
+"""The open nodes of the tree, highest bound first, each with the weights and multipliers it starts from."""
 
 from typing import NamedTuple
 

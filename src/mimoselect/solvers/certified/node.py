@@ -32,9 +32,7 @@ class Node(NamedTuple):
     previous: NDArray  # the weights one step earlier
     scores: NDArray  # each channel's score, then Σ s · score for each group
     best: NDArray  # each channel's score, then the best sum in each group
-    edges: (
-        NDArray  # (groups + 1, 2): the weakest free member that the best sum takes, the strongest it leaves
-    )
+    edges: NDArray  # (groups + 1, 2): the weakest free member in the best sum, and the strongest left out
     c: NDArray
     scratch: NDArray
 

@@ -23,9 +23,7 @@ _FIRST_ROOM = 2048  # open nodes
 
 
 class Prover:
-    """The tree for one task. Masks of a value within `margin` times the record, or under `floor`,
-    are skipped.
-    """
+    """The tree for one task. Masks within `margin` times the record, or under `floor`, are skipped."""
 
     def __init__(self, judge: Judge, margin: float, floor: float, keep_proof: bool) -> None:
         self.judge, self.slots, self.node = judge, Slots(judge), root_node(judge.task.feasible)
@@ -125,9 +123,7 @@ class Prover:
         return True
 
     def _learn_from(self, c: NDArray) -> bool:
-        """Bring in scenes that are worse at this fractional c than any in the blend, and
-        sidelobes over the limit.
-        """
+        """Bring in the scenes and sidelobes that are worst at this fractional c. Says if any were new."""
         judge, before = self.judge, self.slots.arrivals
         if self.slots.status["scenes"] < len(judge.pool.scale):
             rows = judge.rows(c)

@@ -1,6 +1,4 @@
-"""Local search: swaps of single channels, and exchanges of whole antennas, for any objective and
-any rules.
-"""
+"""Local search for any objective and rules: swaps of single channels, and exchanges of whole antennas."""
 
 from typing import NamedTuple
 
@@ -58,9 +56,7 @@ class LocalSearch:
         return Place(c, float(value), float(judge.excess(c[None])[0]))
 
     def climb(self, c: NDArray, moves: int) -> Place:
-        """The mask after a tabu search from c, and then after exchanges of antennas for as long
-        as they gain.
-        """
+        """The mask after a tabu search from c, and then exchanges of antennas for as long as they gain."""
         place = self.visit(self._swap_channels(c, moves))
         while not self.budget.ended and len(cs := self._exchanges(place.c, _EXCHANGES)):
             discounts = np.exp(-np.minimum(self.strictness * self.judge.excess(cs), 200))
@@ -127,9 +123,7 @@ class LocalSearch:
         return found
 
     def _channels(self, c: NDArray) -> NDArray:
-        """Channels to swap among, sorted by group: those of the receivers in use and of allowed
-        transmitters.
-        """
+        """Channels to swap among, by group: those of the receivers in use and the allowed transmitters."""
         layout, on = self.layout, self.feasible.antennas_on(c[None])[0]
         on = self.feasible.fill(on, layout.N + self.rng.permutation(layout.M), layout.k_t)
         columns = self.rng.permutation(np.flatnonzero(on[layout.N :]))

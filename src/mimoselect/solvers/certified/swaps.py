@@ -15,10 +15,8 @@ from mimoselect.solvers.jit import inline, inner, kernel, unsigned
 from mimoselect.solvers.judge import add_beam
 
 _AIM = 0.97  # sidelobes are pushed toward this share of the limit, so that they end up under it
-_RAISE, _RELAX = (
-    1.02,
-    0.8,
-)  # the penalty's factor after a move that breaks the limit, and after one that obeys
+# The penalty's factor after a move that breaks the limit, and after one that obeys.
+_RAISE, _RELAX = 1.02, 0.8
 _TERMS_BETWEEN_CHECKS = 4  # of whether any swap with a given channel can still be the cheapest
 
 SETTINGS = np.dtype(

@@ -83,8 +83,7 @@ def _shift(blend: Blend, node: Node) -> float:
 
 @inline
 def _fix(tree: Tree, node: Node, blend: Blend, ledger: Ledger, bound: float, leaf: int, known: bool) -> bool:
-    """Decide each group, or once all antennas are known each channel, whose reversal could not
-    pass the cutoff.
+    """Decide each group, or once all antennas are known each channel, whose reversal is of no interest.
 
     `leaf` is this blend's, if it is written down already. Returns whether a group was decided.
     """
