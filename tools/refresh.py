@@ -75,8 +75,8 @@ def draw_boards():
         ["IWR6843ISK-ODS", "."],
         ["MMWCAS-RF-EVM"] * 2,
     ]
-    figure = Figure(figsize=(7, 10.5))
-    for name, ax in figure.subplot_mosaic(names, height_ratios=(1, 1.2, 1.2, 1.4)).items():
+    figure = Figure(figsize=(7, 11.5))
+    for name, ax in figure.subplot_mosaic(names, height_ratios=(1, 1.8, 1.8, 1.4)).items():
         plots.draw_board(ax, ms.Array(board=name)).set_title(name + " and the ISK" * (name == "AWR1843BOOST"))
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     figure.savefig(BOOK / "_static" / "boards.png", dpi=110, metadata={"Software": None})

@@ -132,5 +132,5 @@
   part("improve").addEventListener("click", improve);
   part("reset").addEventListener("click", reset);
   reset();
-  new ResizeObserver(draw).observe(part("explorer"));
+  new ResizeObserver(draw).observe(part("playground"));
 })();

@@ -201,7 +201,7 @@ class Array:
 
     @cached_property
     def gains(self) -> NDArray:
-        """(MN,): what calibration multiplies each channel by. Without it, they are all 1."""
+        """What calibration multiplies each of the MN channels by. Without it, they are all 1."""
         if self.calibration is None:
             return np.ones(self.M * self.N)
         gains = np.array(self.calibration) / self._ideal(self.calibration_angle, None, 0)

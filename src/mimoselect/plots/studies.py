@@ -1,5 +1,7 @@
 """Loss against angle, and Pareto fronts."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ from mimoselect.tasks.scenes import Scenes
 _ANGLES_A_LOBE = 16
 _MOST_POINTS = 200_000  # over all the scenes
 _LABELS = 8  # about the most designs of a front that carry their counts
+_LABEL_STYLE: dict[str, Any] = {"va": "center", "size": "small", "bbox": {"color": "white", "pad": 0.5}}
 
 
 def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | None = None) -> Axes:
@@ -110,5 +113,5 @@ def _label_counts(ax: Axes, study: Tradeoff, sign: int) -> None:
             taken.append(place)
             counts = ", ".join(map(str, result.strategy.counts.values()))
             at = (result.cost, sign * result.merit_db)
-            ax.annotate(counts, at, (4, -sign * 11), textcoords="offset points", va="center", size="small")
+            ax.annotate(counts, at, (4, -sign * 12), textcoords="offset points", **_LABEL_STYLE)
     ax.margins(x=0.07, y=0.1)

@@ -107,7 +107,7 @@ class Result:
 
     @property
     def merit_db(self) -> float:
-        """What was made large: the SINR or, across scenes, the worst SINR or minus the loss."""
+        """What was made large, which is the SINR or, across scenes, the worst SINR or minus the loss."""
         return self.across.sign * self.across.value_db if self.across else self.sinr_db
 
     @property

@@ -102,7 +102,7 @@ class Cube:
         return ("snapshot", "channel") if in_rows else ("channel", "snapshot")
 
     def _sorted(self, data: NDArray, axes: tuple[str, ...]) -> tuple[NDArray, int]:
-        """The data with its axes in the order snapshots, antennas, fast time; and how many are of snapshots."""
+        """The data with its axes in the order snapshots, antennas, fast time; and how many come first."""
         if len(axes) != data.ndim or not data.size:
             raise InputError(
                 f"measured.axes names {len(axes)} axes, but the data has shape {data.shape}; name each"
