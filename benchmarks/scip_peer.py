@@ -1,6 +1,7 @@
 """Joint selection as a mixed-integer cone program in SCIP."""
 
 import numpy as np
+from harness import duration
 from pyscipopt import Model, quicksum
 
 from mimoselect.model.problem import unvec
@@ -22,6 +23,12 @@ def solve(problems, k, seconds):
     model.optimize()
     mask = unvec(np.rint([model.getVal(x) for x in c]).astype(int), problems[0].N)
     return mask, model.getSolvingTime(), model.getStatus() == "optimal"
+
+
+def cells(ours, theirs, proven, behind):
+    """A table's cells for our seconds, SCIP's, its shortfall in dB, and the ratio of the times."""
+    status, over = (duration(theirs), "") if proven else (f"unproven at {theirs:.0f} s", "over ")
+    return [duration(ours), status, f"{behind:z.4f}", f"{over}{theirs / ours:,.0f}"]
 
 
 def _h(model, problem, c):

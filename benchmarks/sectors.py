@@ -59,9 +59,7 @@ def scenes():
         behind = ms.evaluate(scenario, mask).across.value_db - ours.across.value_db
         goal(f"{len(angles)} scenes: proven, and SCIP no better", ours.optimal and behind > -1e-6, least=1)
         ratios.append(theirs / seconds)
-        status = duration(theirs) if proven else f"unproven at {SCIP_SECONDS} s"
-        ratio = ("" if proven else "over ") + f"{ratios[-1]:,.0f}"
-        rows.append([len(angles), duration(seconds), status, f"{behind:z.4f}", ratio])
+        rows.append([len(angles), *scip_peer.cells(seconds, theirs, proven, behind)])
     goal("many scenes: median ratio to SCIP", median(ratios), least=1000)
     return [
         "Joint selection in `paper-5x5` for the least worst loss over a few target angles between 0° and "

@@ -53,9 +53,7 @@ def scip():
         behind = ours.sinr_db - scenario.sinr_db(mask)
         agree &= ours.optimal and behind > -1e-6 and (behind < 1e-4 or not proven)
         ratios.append(theirs / seconds)
-        status = duration(theirs) if proven else "unproven at 40 s"
-        ratio = ("" if proven else "over ") + f"{ratios[-1]:,.0f}"
-        rows.append([f"{angle}°", duration(seconds), status, f"{behind:z.4f}", ratio])
+        rows.append([f"{angle}°", *scip_peer.cells(seconds, theirs, proven, behind)])
     goal("SCIP finds the same optimum", agree, least=1)
     goal("median ratio to SCIP", median(ratios), least=4000)
     goal("least ratio to SCIP", min(ratios), least=1000)

@@ -6,7 +6,7 @@ from docutils import nodes
 from sphinx import addnodes
 
 SHORTER = {
-    r"(~?[\w.]*_Buffer \| )?~?[\w.]*_SupportsArray.*?_NestedSequence\[complex \| bytes \| str\]": "array_like",
+    r"(~?[\w.]*_Buffer \| )?~?[\w.]*_SupportsArray.*?\[complex \| bytes \| str\]": "array_like",
     r"~?[\w.]*ndarray\[tuple\[[\w.~]*Any, \.\.\.\], ~?[\w.]*dtype\[[\w.~]*\]\]": "ndarray",
     r"(?<![~\w.])(?=mimoselect\.|collections\.)": "~",  # Sphinx then shows the last name alone
 }
