@@ -1,7 +1,6 @@
 """The notebooks' two halves, their parameters, and the check on their figures."""
 
 import doctest
-import json
 import os
 import re
 import shutil
@@ -191,7 +190,7 @@ def test_the_reference_covers_every_public_name_key_and_flag():
 
 def test_no_output_holds_a_path_or_an_error():
     for chapter in CHAPTERS:
-        text = json.dumps([output.get("text", "") for output in outputs(stored(chapter))])
+        text = "\n".join("".join(output.get("text", "")) for output in outputs(stored(chapter)))
         assert not re.search(r"/(tmp|home|root|Users)/|\.py:\d|error:|\wWarning", text), chapter
 
 

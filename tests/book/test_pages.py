@@ -27,7 +27,8 @@ INSPECT = """async () => {
     const article = document.querySelector("article.bd-article");
     const all = (query) => [...article.querySelectorAll(query)];
     const prose = article.cloneNode(true);
-    prose.querySelectorAll("pre, code, .sig, mjx-container, script, style").forEach((node) => node.remove());
+    const code = "pre, code, .sig, .field-list li > p > strong:first-child, mjx-container, script, style";
+    prose.querySelectorAll(code).forEach((node) => node.remove());
     return {
         prose: prose.textContent,
         maths: all(".math").length,

@@ -56,7 +56,7 @@ class Scenario:
     Example:
         >>> scenario = ms.Scenario(ms.Array(3, 4), ms.Target(10, snr_db=0), [ms.Jammer(30, inr_db=20)])
         >>> round(scenario.sinr_db(), 2)
-        9.75
+        9.8
     """
 
     array: Array

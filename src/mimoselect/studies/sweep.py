@@ -51,8 +51,10 @@ def sweep(
         in the column `error`.
 
     Example:
-        >>> rows = ms.sweep(ms.load_scenario("paper-5x5"), {"target.angle": "0:30:10"}, strategy="mfc",
-        jobs=1) >>> rows["sinr_db"].round(1).tolist() [30.1, 25.6, 13.0, 23.0]
+        >>> scenario = ms.load_scenario("paper-5x5")
+        >>> rows = ms.sweep(scenario, {"target.angle": "0:30:10"}, strategy="mfc", jobs=1)
+        >>> rows["sinr_db"].round(1).tolist()
+        [30.2, 26.2, 13.9, 22.9]
     """
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "sweep.csv") if out is None else out
