@@ -146,7 +146,7 @@ class Oracle:
                 np.clip([j.angle for j in own.jammer], *self.sector),
             )
             levels = self._levels(mask[None], k_t, scene, angles)[0]
-            for _ in range(5):
+            for _ in range(5 if mean else 7):  # at 80 dB, missing a dip by 1e-6° costs 1e-5 dB
                 padded = np.r_[np.inf, levels, np.inf]
                 dips = np.flatnonzero((levels < padded[:-2]) & (levels <= padded[2:]))
                 dips = dips[np.argsort(levels[dips])[:12]]

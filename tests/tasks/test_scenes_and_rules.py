@@ -244,3 +244,13 @@ def test_the_tradeoff_against_brute_force(kind, seed):
         oracle.check(design, None, None, bound)
     for result in study.front:
         hold(oracle, result)
+
+
+def test_the_bottom_of_a_dip_on_a_grating_lobe():
+    """A coherent jammer at 80 dB hides the target wherever the transmitters are in phase, here at 43.6°."""
+    jammers = [ms.Jammer(-54, 80, 15, "coherent")]
+    target = ms.Target(snr_db=10, elevation=15, sector=(20.1, 52.8))
+    scenario = ms.Scenario(ms.Array(3, 3), target, jammers, across=ms.Across(objective="worst-sinr"))
+    result, bottom = ms.select(scenario, ms.Factored(3, 1)), 10 * np.log10(10 * 3 / (1 + 3e8))
+    assert result.across.value_db <= bottom <= result.across.bound_db < bottom + 0.001
+    assert Oracle(scenario).exact(result.mask, 3) == pytest.approx(bottom, abs=1e-6)
