@@ -200,3 +200,10 @@ def test_a_pattern_witness_holds_only_for_the_patterns_of_its_own_leaf(paper):
     assert not ms.verify(paper, result, replace(proof, branches=proof.branches[:, [0, 2, 1]]))
     assert not ms.verify(paper, result, replace(proof, root=np.array(format_.FIRST_WITNESS)))
     assert not ms.verify(paper, result, replace(proof, vectors=proof.vectors * 0))
+
+
+def test_the_pattern_tree_proves_a_gap_under_a_sidelobe_limit():
+    scenario = ms.load_scenario("paper-10x10").replace({"rules": ms.Rules(sidelobe_db=-16, mainlobe_deg=2)})
+    result = ms.select(scenario, "joint", gap=0.16, proof=True)
+    assert result.sidelobe_db < -15.99 and format_.PATTERN in result.proof.kinds
+    assert ms.verify(scenario, result, True)

@@ -17,6 +17,7 @@ from mimoselect.results.proof import EMPTY, FIRST_WITNESS, MASK, PATTERN, Proof
 from mimoselect.solvers.certified.node import FREE, OFF, ON
 from mimoselect.solvers.certified.pattern_dual import Listing, Table, listing_for, solve_node, table_of
 from mimoselect.solvers.judge import Judge
+from mimoselect.solvers.work import SMALL
 
 _MOST_RECEIVERS = 13  # a table has 2^receivers · receivers² entries
 _MOST_BYTES = 2**27  # of all the tables, and again of all the nodes
@@ -56,10 +57,10 @@ class PatternTree:
         self._open: list[tuple[float, int, _Node]] = []  # a heap, by minus the bound and then by age
         self._ages, self._discarded = count(), -np.inf
         self._shares = np.zeros((self.layout.N, self.layout.M))
-        private = self.problem.private
-        suitable = (
-            judge.task.scenes.single and judge.task.feasible.plain and private.ndim == 2 and private.size
-        )
+        private, feasible = self.problem.private, judge.task.feasible
+        # It ignores a sidelobe limit. That is valid, and pays only where the main tree cannot finish.
+        rules_suit = feasible.plain or (feasible.limits is None and judge.prices.channels > SMALL)
+        suitable = judge.task.scenes.single and rules_suit and private.ndim == 2 and private.size
         if suitable and R <= _MOST_RECEIVERS and 8 * self._sets * 2**R * R * (R + 1) <= _MOST_BYTES:
             self.first_work = self._sets * judge.prices.pattern_root(R)
 
@@ -74,13 +75,13 @@ class PatternTree:
     def active(self) -> bool:
         """Whether there is anything left to do, and room to do it."""
         room = self.nodes * 8 * (self.judge.prices.channels + 2 * self.judge.prices.rank) < _MOST_BYTES
-        return room and (len(self._roots) < self._sets or bool(self._open))
+        return room and self.bound > self._discarded
 
     def branch(self, work: float, margin: float, floor: float) -> None:
         """Do this much work. Masks within `margin` times the record, or under `floor`, are skipped."""
         began = self.judge.work
         while self.judge.work < began + work and self.active:
-            cutoff = max(self.judge.record * margin, floor)
+            cutoff = max(self.judge.record * margin, floor, self._discarded)
             if receivers := next(self._waiting, None):
                 self._plant(receivers, cutoff)
                 continue
@@ -92,7 +93,7 @@ class PatternTree:
                 node.children.append(child := _Node(node.receivers, node.state.copy(), node.point.copy()))
                 child.state.flat[node.choice] = value
                 self._solve(child, cutoff, _STEPS, 1.0)
-        self.judge.offer(self.rounded())
+        self._offer(self.rounded())
         self.work += self.judge.work - began
 
     def rounded(self) -> NDArray:
@@ -135,9 +136,14 @@ class PatternTree:
             return
         c = np.zeros(self.judge.prices.channels)
         c[self._channels(node.receivers)] = node.state
+        self._offer(c)
+        node.last = MASK, c
+
+    def _offer(self, c: NDArray) -> None:
+        """This tree's bound cannot fall under a mask's value, even if its sidelobes rule it out."""
         value = float(self.judge.screen(c[None])[0])
         self.judge.offer(c, value)
-        node.last, self._discarded = (MASK, c), max(self._discarded, value)
+        self._discarded = max(self._discarded, value)
 
     def _channels(self, receivers: tuple[int, ...]) -> NDArray:
         return np.asarray(np.arange(self.layout.M)[:, None] * self.layout.N + receivers)
