@@ -5,7 +5,6 @@ from statistics import median
 from harness import NAMES, at, duration, gap, goal, selected, table
 
 import mimoselect as ms
-from mimoselect.results.result import rounded_up
 
 
 def eight():
@@ -20,8 +19,7 @@ def eight():
     return [
         "Joint selection of 32 of 64 channels in the interference of `paper-5x5`, with a time limit of 10 s, "
         f"at every third degree from 0° to 90°. Of those {len(results)} angles, {len(proven)} are proven "
-        f"optimal, in a median of {duration(median(proven))}. The widest gap is "
-        f"{rounded_up(max(result.gap_db for result in results))} dB."
+        f"optimal, in a median of {duration(median(proven))} and at most {duration(max(proven))}."
     ]
 
 

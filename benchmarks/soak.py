@@ -11,7 +11,7 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
-from harness import duration, table, write_section
+from harness import table, write_section
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
@@ -100,7 +100,8 @@ def main(wanted):
         f"There were {counts['failures']} failures."
     )
     write_section(TITLE, [text, table(["scene", "solves", "proven impossible"], rows)])
-    print(f"{solves:,} solves in {duration(time.perf_counter() - began)}, {counts['failures']} failures")
+    minutes = (time.perf_counter() - began) / 60
+    print(f"{solves:,} solves in {minutes:.0f} minutes, {counts['failures']} failures")
     return counts["failures"] > 0
 
 

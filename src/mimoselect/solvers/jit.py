@@ -111,7 +111,7 @@ class _Compiling(event.Listener):
                     "later runs reuse it" if CACHE else "set NUMBA_CACHE_DIR to a writable folder to keep it"
                 )
                 logging.getLogger("mimoselect").warning(
-                    f"mimoselect: compiling the solver, which takes about half a minute; {later}"
+                    f"mimoselect: compiling the solver, which takes up to a minute; {later}"
                 )
             self.told = True
 

@@ -134,7 +134,8 @@ class _Solver:
         patterns, spent = self.patterns, self.judge.work
         if not patterns.work:
             cost = patterns.first_work
-            return max(_PATTERNS_FROM, cost / 2) < spent < self.budget.work - cost
+            allowed = self.usual if self.budget.work < np.inf else np.inf  # overtime is for the main tree
+            return max(_PATTERNS_FROM, cost / 2) < spent < allowed - cost
         if not patterns.active or patterns.bound == np.inf:
             return patterns.active
         ratio = patterns.work / (spent - self.searched - patterns.work)
