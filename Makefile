@@ -47,4 +47,5 @@ clean:
 	$(BIN)/python -m compileall -q src
 	for flags in "--method scp" "--method exhaustive" "--sector 0:30" ""; do \
 		TQDM_DISABLE=1 $(BIN)/python -m mimoselect select paper-5x5 $$flags >/dev/null || exit 1; done
+	TQDM_DISABLE=1 $(BIN)/python -m mimoselect select placement-16x24 --gap 3 >/dev/null
 	touch $@

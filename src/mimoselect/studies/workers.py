@@ -17,6 +17,7 @@ import psutil
 from mimoselect.checks import InputError, InputWarning, integer, missing_extra
 
 Work = Callable[[list[Any]], list[bytes]]
+_IDLE_SECONDS = 600  # loky's own 10 would retire a worker in the middle of a slow sweep, and warn of it
 Pool = tuple[Executor, Callable[[], int]]  # and the number of batches that keeps it busy
 
 _BATCH_SECONDS = 0.25  # enough to hide the cost of sending a batch, and little to lose in a crash
@@ -52,7 +53,9 @@ def local(jobs: int | None) -> Iterator[Pool]:
     if count == 1:
         yield _Here(), lambda: 1
         return
-    executor = loky.get_reusable_executor(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
+    executor = loky.get_reusable_executor(
+        count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+    )
     try:
         yield executor, lambda: 2 * count
     except BaseException as error:
