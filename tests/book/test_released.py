@@ -25,7 +25,7 @@ from support import DATA, ROOT, SMALL
 
 import mimoselect as ms
 
-RELEASES = ("45531fd", "0d85fa5", "92addbe")
+RELEASES = ("45531fd", "0d85fa5", "92addbe", "bce15df")
 SCENE = {"scenario": "small.toml"}
 QUICK = {
     "45531fd:book/appendix-b.ipynb": SCENE | {"k_t": 3, "k_m": 2, "k_r": 3, "step": 90},
@@ -60,7 +60,7 @@ def imports(notebook):
 
 @needs_history
 def test_every_import_of_a_released_chapter_resolves():
-    assert len(RELEASED) == 41
+    assert len(RELEASED) == 57
     for name in RELEASED:
         exec("\n".join(imports(git("show", name))), {})
 
