@@ -10,7 +10,7 @@ from docutils import nodes
 from sphinx.util.nodes import make_refnode
 
 TAG = re.compile(r"\\tag\{(.*?)\}")
-CITED = re.compile(r"(?<!\w)\((\d{1,2}\.\d|[A-C]\.\d)\)")
+CITED = re.compile(r"(?<!\w)\((\d{1,2}\.\d|[A-C]\.\d{1,2})\)")
 LEFT_ALONE = (nodes.reference, nodes.literal, nodes.FixedTextElement, nodes.math, nodes.title, nodes.raw)
 
 
