@@ -8,6 +8,7 @@ import subprocess
 import sys
 from functools import reduce
 from importlib import import_module
+from numbers import Real
 
 import figure_data
 import nbformat
@@ -26,11 +27,11 @@ CHAPTERS = sorted(path.stem for path in BOOK.glob("*.md"))
 OTHER_PARAMETERS = {
     "index": {"scenario": "small.toml"},
     "introduction": {"scenario": "small.toml", "trials": 200, "seed": 1},
-    "formulation": {"scenario": "small.toml", "angle": -12, "pulses": 500, "trials": 50, "seed": 1},
+    "formulation": {"scenario": "small.toml", "angle": -12, "span": [0, 40], "pulses": 500, "trials": 50},
     "strategies": {"scenario": "small.toml", "angle": 30, "k_t": 3, "k_m": 2, "k_r": 3},
-    "conclusion": {"large_scenario": "small.toml", "angle": 40, "step": 20, "method_step": 45, "close_db": 5},
+    "conclusion": {"large_scenario": "small.toml", "angle": 40, "span": (0, 40), "method_step": 40},
     "appendix-a": {"M": 3, "N": 5, "k_t": 2, "k_r": 2},
-    "appendix-b": {"scenario": "small.toml", "k_t": 3, "k_m": 2, "k_r": 3, "step": 30},
+    "appendix-b": {"scenario": "small.toml", "k_t": 3, "k_m": 2, "k_r": 3, "span": [9, 51], "step": 30},
     "appendix-c": {"scenario": "small.toml", "sector": [-10, 10]},
     "beyond": {"scenario": "small.toml", "large_scenario": "paper-5x5", "angle": 30, "seed": 1},
     "own-radar": {"pulses": 1000, "captures": 1, "seed": 1},
@@ -121,12 +122,30 @@ def test_other_parameters_change_the_results_and_nothing_else(chapter, tmp_path,
     saved(SMALL, "small.toml")
     source, before, parameters = BOOK / f"{chapter}.ipynb", files(), OTHER_PARAMETERS[chapter]
     assert set(parameters) <= set(papermill.inspect_notebook(source))
-    run = papermill.execute_notebook(
-        source, tmp_path / "out.ipynb", parameters, cwd=tmp_path, progress_bar=False
-    )
+    # As `papermill -p` does, pass what is no number as text.
+    typed = {name: value if isinstance(value, Real) else str(value) for name, value in parameters.items()}
+    run = papermill.execute_notebook(source, tmp_path / "out.ipynb", typed, cwd=tmp_path, progress_bar=False)
     assert set(texts(run)) - set(texts(stored(chapter)))
     assert files() == before
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.ipynb", "small.toml"]
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_every_list_parameter_may_come_as_text(chapter):
+    code = "\n".join(cell.source for cell in stored(chapter).cells if cell.cell_type == "code")
+    for name, parameter in papermill.inspect_notebook(BOOK / f"{chapter}.ipynb").items():
+        if parameter["default"].startswith(("[", "(", "{")) or name.endswith(("span", "sector")):
+            assert f"isinstance({name}, str)" in code
+
+
+def test_a_list_as_text_shows_what_the_list_shows():
+    def shown(span):
+        parameters = {"k_t": 2, "k_m": 1, "k_r": 2, "span": span, "step": 10}
+        return texts(papermill.execute_notebook(BOOK / "appendix-b.ipynb", None, parameters))
+
+    as_text = shown("[9,51]")
+    assert as_text == shown([9, 51])
+    assert any("of 5 target angles" in text for text in as_text if text)
 
 
 def test_nbval_fails_when_only_a_figures_data_has_changed(tmp_path):
