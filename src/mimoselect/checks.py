@@ -3,7 +3,7 @@
 import difflib
 import math
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal, DecimalException
 from numbers import Integral, Real
@@ -24,10 +24,26 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def plain(value: Any) -> Any:
+    """Whatever NumPy can convert to an array, as Python's own numbers and lists. Masked entries are None."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        return list(value)
+    if any(hasattr(value, way) for way in ("__array__", "__array_interface__", "__array_struct__")):
+        import numpy as np
+
+        return np.asanyarray(value).tolist()
+    return value
+
+
 def _unwrapped(value: Any) -> Any:
     """A NumPy number as Python's, also from a 1 × 1 array, which is how one comes from MATLAB."""
-    is_one_number = hasattr(value, "item") and getattr(value, "size", 0) == 1
-    return items([value.item()], "")[0] if is_one_number else value
+    inner = plain(value)
+    while isinstance(inner, list) and len(inner) == 1:
+        inner = inner[0]
+    is_array = not isinstance(value, int | float | Sequence) or hasattr(value, "item")
+    return items([inner], "")[0] if is_array and not isinstance(inner, list) else value
 
 
 def number(value: Any, key: str, low: float, high: float) -> float:
@@ -72,11 +88,10 @@ def interval(value: Any, key: str, most: float = 90) -> tuple[float, float]:
 
 
 def items(value: Any, key: str) -> list[Any]:
-    """The entries of a list, tuple, range or NumPy array, row or column. Whole numbers become integers."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if not isinstance(value, list | tuple | range):
+    """The entries of a list or an array, row or column. Whole numbers become integers."""
+    given = plain(value)
+    if not isinstance(given, list):
         raise InputError(f"{key} must be a list, not {shown(value)}")
-    given: list[Any] = list(value)
     if all(isinstance(row, list) and 1 in (len(row), len(given)) for row in given):
         given = [entry for row in given for entry in row]
     return [int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x for x in given]

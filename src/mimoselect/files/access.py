@@ -18,7 +18,7 @@ MAX_TEXT_BYTES = 2**22  # of a scenario file or a table of positions
 EXAMPLES: dict[str, Path] = {  # the scenarios that ship with the package
     path.stem: path for path in sorted((Path(__file__).parent.parent / "scenarios").glob("*.toml"))
 }
-DATA_FORMATS = "NumPy (.npy, .npz), MATLAB (.mat), HDF5 (.h5), CSV, and TI's raw captures (.bin)"
+DATA_FORMATS = "NumPy (.npy, .npz), MATLAB (.mat), HDF5 (.h5), CSV, Excel, and TI's raw captures (.bin)"
 TABLE_FORMATS = "CSV and Excel (.xlsx)"
 
 _SIGNATURES = {

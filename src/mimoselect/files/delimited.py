@@ -1,29 +1,29 @@
 """A real or complex matrix in a text file, read in blocks so that the text is never held whole."""
 
+import io
 import re
 import warnings
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, shown
-from mimoselect.files import tables
+from mimoselect.files import headers, tables
 from mimoselect.files.access import check_size, open_text
+from mimoselect.model.geometry import MAX_CHANNELS
 
 _BLOCK = 2**21  # characters
 _WIDE = 20_000  # cells
-_INDEX = re.compile(
-    r"|unnamed: 0|index|idx|id|no\.?|row|time|timestamp|t|sample|snapshot|pulse|channel|element"
-)
-_PART = re.compile(r"(?<![a-z])(re(?:al)?|im(?:ag(?:inary)?)?)(?![a-z])")
-_QUADRATURE = re.compile(r"(?<![a-z])[iq](?![a-z])")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-*|[munµμ]?(v|a|s|volts?)|(adc ?)?(counts?|lsbs?|codes?|units?)|adc|a\.?u\.?|raw|db[a-z]*"
+    r"[(\[].*[)\]]|-*|[munµμ]?(v|a|s|volts?|v/m)|(adc ?)?(counts?|lsbs?|codes?|units?)|adc|a\.?u\.?|raw"
+    r"|db[a-z]*|lin(ear)?|deg(rees?)?|grad|°|rad(ians?)?|[kmg]?hz"
 )
+_PAIR = re.compile(r"(?<!\w)\( *([\d.eEdD+-]+) *, *([\d.eEdD+-]+) *\)")  # (1.5,-2), from C++ and Fortran
+_MISSING = re.compile(r"|-+|\?|na|n/a|#n/a|#nv|null|none|missing", re.IGNORECASE)
 
 
 class _Layout(NamedTuple):
@@ -31,17 +31,28 @@ class _Layout(NamedTuple):
     first: int  # the line on which the numbers start
     columns: Sequence[int]  # those that hold the matrix
     width: int  # no number may stand at or beyond this column
-    names: list[str]  # the header's names for `columns`, if it has any
+    names: list[str]  # the header's, for all columns, if it has any
+    ordering: list[int]  # the columns that say where each row belongs
+    is_pattern: bool  # whether the rows are azimuths, in which values may be missing
 
 
-def read_delimited(path: Path) -> NDArray:
-    with open_text(path) as file:
-        sample, delimiter = _sample(file)
-        layout = _layout(sample, delimiter)
+def read_delimited(path: Path, sheet: str | None = None, is_pattern: bool = False) -> NDArray:
+    """The matrix in a text file or a workbook, read as its header says."""
+    is_workbook = tables.is_workbook(path)
+    with io.StringIO("\n".join(tables.sheet_lines(path, sheet))) if is_workbook else open_text(path) as file:
+        # Without a point or a minus, (1,5) may be a spreadsheet's −1.5.
+        has_pairs = any(re.search("[.-]", pair[0]) for pair in _PAIR.finditer(file.read(_BLOCK // 8)))
+
+        def plain(lines: Iterable[str]) -> Iterable[str]:
+            return (_PAIR.sub(r"\1+\2j", line) for line in lines) if has_pairs else lines
+
+        file.seek(0)
+        sample, delimiter = _sample(plain(file))
+        layout = _layout(sample, delimiter, is_pattern)
         _check_marks(path, sample, layout)
         file.seek(0)
         line = layout.first
-        lines = list(islice(file, line - 1, line))
+        lines = list(plain(islice(file, line - 1, line)))
         if layout.width > _WIDE // 4:  # a row is a whole channel, of which the sample may have seen only part
             width = len(next(tables.split(lines, layout.delimiter)).cells)
             layout = layout._replace(columns=range(layout.columns[0], width), width=width, names=[])
@@ -51,11 +62,20 @@ def read_delimited(path: Path) -> NDArray:
             data += (_carefully(lines, layout, line) if block is None else block).tobytes()
             check_size(len(data), "the array unpacks to over")
             line += len(lines)
-            lines = file.readlines(_BLOCK)
-    return _by_name(np.frombuffer(data, complex).reshape(-1, len(layout.columns)), layout.names)
+            lines = list(plain(file.readlines(_BLOCK)))
+        X = np.frombuffer(data, complex).reshape(-1, len(layout.columns))
+        if layout.ordering and len(X) <= MAX_CHANNELS and not layout.is_pattern:  # more rows are snapshots
+            file.seek(0)
+            rows = tables.split(plain(islice(file, layout.first - 1, None)), layout.delimiter)
+            rows = (row for row in rows if not tables.is_comment(row))
+            X = X[headers.row_order(path, layout.names, layout.ordering, rows)]
+    if not layout.names:
+        return X
+    interpret = headers.pattern if layout.is_pattern else headers.complex_columns
+    return interpret(path, X, [layout.names[i] for i in layout.columns])
 
 
-def _sample(file: TextIO) -> tuple[list[str], str]:
+def _sample(file: Iterable[str]) -> tuple[list[str], str]:
     """The first lines, and their delimiter. Long lines are fewer, and are cut after _WIDE cells."""
     lines: list[str] = []
     for line in islice(file, tables.SAMPLE):
@@ -67,7 +87,7 @@ def _sample(file: TextIO) -> tuple[list[str], str]:
     return [delimiter.join(line.split(separator, _WIDE)[:_WIDE]) for line in lines], delimiter
 
 
-def _layout(lines: list[str], delimiter: str) -> _Layout:
+def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
     rows = list(tables.split(lines, delimiter))
     first = tables.first_data_row(rows)
     if len(rows) > first + 1 and _counts_columns(rows[first].cells, rows[first + 1].cells):
@@ -75,20 +95,25 @@ def _layout(lines: list[str], delimiter: str) -> _Layout:
     names = _names(rows[:first], delimiter)
     start = rows[first].line
     if delimiter == ",":
-        is_title = len(names) == 1 and " " in names[0]
+        is_title = len(names) == 1 and " " in names[0] and not headers.is_a_part(names[0])
         delimiter = tables.resolve_commas(lines, start, 0 if is_title else len(names))
     data = tables.data_rows(lines, delimiter, start)
     columns = tables.numeric_columns(data[:20])
     if not columns:
         raise InputError(f"line {start} holds no numbers; check that this is the right file")
     width = columns[-1] + 1
-    if len(names) > width and delimiter != " " and all(map(_is_a_part, names[width - 1 :])):
+    if len(names) > width and delimiter != " " and all(map(headers.is_a_part, names[width - 1 :])):
         raise InputError(f"the column {shown(names[width])} is empty; fill it, or remove it from the header")
+    if len(names) == width - 1 > 1 and all(map(headers.is_a_part, names)):
+        names = ["", *names]  # R leaves out the name of its index, and so does white space
     if not width <= len(names) <= max(len(row.cells) for row in data):
-        return _Layout(delimiter, start, columns, width, [])
-    if len(columns) > 1:
-        columns = [i for i in columns if not _INDEX.fullmatch(names[i])] or columns
-    return _Layout(delimiter, start, columns, width, [names[i] for i in columns])
+        names = []
+    ordering = headers.ordering_columns(names, data[0])
+    if names:
+        columns = [i for i in columns if not headers.is_index(names[i])] or columns
+        ordering = [i for i in ordering if i not in columns]
+        is_pattern |= len(columns) > 1 and headers.is_azimuth(names[columns[0]])
+    return _Layout(delimiter, start, columns, width, names, ordering, is_pattern)
 
 
 def _check_marks(path: Path, sample: list[str], layout: _Layout) -> None:
@@ -99,30 +124,30 @@ def _check_marks(path: Path, sample: list[str], layout: _Layout) -> None:
         tables.warn_of_thousands(path, cells, may_be_counts=True)
 
 
-def _is_a_part(name: str) -> bool:
-    """Whether a column's name says that it holds real or imaginary parts."""
-    return bool(_PART.search(name) or _QUADRATURE.search(name))
-
-
 def _names(above: list[tables.Row], delimiter: str) -> list[str]:
     """The header among the rows above the numbers. It is the last one, unless that only gives units."""
-    headers = [tables.as_header(row, delimiter) for row in above[-2:]]
-    if len(headers) == 2 and len(headers[0]) >= len(headers[1]) > 0 and all(map(_UNIT.fullmatch, headers[1])):
-        return headers[0]
-    return headers[-1] if headers else []
+    *_, names, last = [[], [], *(tables.as_header(row, delimiter) for row in above[-2:])]
+    if len(names) >= len(last) > 0 and all(map(_UNIT.fullmatch, last)):
+        units = [f" [{unit.strip('()[]')}]" if unit else "" for unit in last]
+        return [name + unit for name, unit in zip_longest(names, units, fillvalue="")]
+    return last
 
 
 def _counts_columns(cells: list[str], below: list[str]) -> bool:
-    """Whether this row is the header 0, 1, 2, ... that pandas writes, above an index or above fractions."""
-    if not cells[0]:
+    """Whether this row is the header 0, 1, 2, ... that pandas writes, above an index or unlike numbers."""
+    if headers.is_index(cells[0].lower()):
         return tables.counts_up(cells[1:])
+    if len(cells) <= 2:
+        return cells == ["0", "1"][: len(cells)] and below[0].endswith("j)")
     whole = all(cell.lstrip("-").isdigit() for cell in below)
-    return len(cells) > 2 and tables.counts_up(cells) and not whole
+    is_mask = cells[:3] == ["0", "1", "2"] and set(below) <= {"0", "1"}
+    return tables.counts_up(cells) and cells == sorted(cells, key=int) and (is_mask or not whole)
 
 
 def _quickly(lines: list[str], layout: _Layout) -> NDArray | None:
     """The block by NumPy's parser, if it holds nothing but well-formed numbers."""
-    text = "".join(lines).replace("i", "j").replace("+-", "-")
+    text = "".join(lines).replace("im", "j").replace("i", "j").replace("+-", "-")
+    text = text.replace(" + ", "+").replace(" - ", "-") if "j" in text and not layout.is_pattern else text
     if text.count("(") > text.count("j)"):
         return None
     if layout.delimiter != ",":
@@ -142,6 +167,9 @@ def _carefully(lines: list[str], layout: _Layout, first: int) -> NDArray:
         if not tables.is_comment(row):
             if tables.count_numbers(row.cells[layout.width :]):
                 raise InputError(f"line {row.line} has more numbers than the first rows; make the rows equal")
+            if layout.is_pattern:
+                cells = row.cells + [""] * (layout.width - len(row.cells))
+                row = row._replace(cells=["nan" if _MISSING.fullmatch(cell) else cell for cell in cells])
             if len(row.cells) < layout.width:
                 raise InputError(
                     f"line {row.line} has {len(row.cells)} of {layout.width} cells; if the file is "
@@ -149,27 +177,3 @@ def _carefully(lines: list[str], layout: _Layout, first: int) -> NDArray:
                 )
             values += [tables.required(row, i, f"column {i + 1}") for i in layout.columns]
     return np.array(values, complex)
-
-
-def _by_name(X: NDArray, names: list[str]) -> NDArray:
-    """Join columns named as real and imaginary parts, and sort numbered ones (ch0, tx0_rx1) by channel."""
-    if all(map(_QUADRATURE.search, names)) and "q" in _QUADRATURE.findall(" ".join(names)):
-        names = [_QUADRATURE.sub(lambda m: "re" if m[0] == "i" else "im", name) for name in names]
-    if names and all(map(_PART.search, names)):
-        if len(set(names)) == 2:  # a header such as I,Q,I,Q numbers its channels by their order
-            names = [f"{name} {names[:i].count(name)}" for i, name in enumerate(names)]
-        parts = {(_PART.sub("", name), _PART.findall(name)[0][0]): i for i, name in enumerate(names)}
-        stems = list(dict.fromkeys(stem for stem, _ in parts))
-        if len(parts) != len(names) or 2 * len(stems) != len(names):
-            raise InputError(
-                "the header's real and imaginary columns do not pair up; give both for each channel"
-            )
-        joined = X.real[:, [parts[stem, "r"] for stem in stems]].astype(complex)
-        joined.imag = X.real[:, [parts[stem, "i"] for stem in stems]]
-        X, names = joined, stems
-    if len({re.sub(r"\d+", "0", name) for name in names}) == 1:
-        step = -1 if re.search("rx.*tx", names[0]) else 1
-        numbers = [[int(digits) for digits in re.findall(r"\d{1,9}", name)][::step] for name in names]
-        if numbers != sorted(numbers):
-            return X[:, sorted(range(len(names)), key=numbers.__getitem__)]
-    return X

@@ -8,7 +8,7 @@ import zipfile
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,23 +20,34 @@ from mimoselect.files.access import DATA_FORMATS, MAX_DATA_BYTES, MAX_STREAMED_B
 from mimoselect.files.delimited import read_delimited
 from mimoselect.files.hdf5 import HEAD_BYTES, is_hdf5, read_hdf5
 from mimoselect.files.matlab import is_matlab, read_matlab
+from mimoselect.files.tables import is_workbook
 from mimoselect.files.variables import Variables, as_numbers, holds_numbers, pick, unpacked_type
 
 _NPY, _RAW = b"\x93NUMPY", (".bin", ".raw")
 _MAPPED_FROM = 2**25  # bytes; a larger capture stays on disk, and is read a block at a time
+_RAW_NEEDS_FORMAT = (
+    "raw words do not say how they are laid out; for a capture from a TI board, set measured.format to "
+    "'dca1000-2lane', 'dca1000-4lane' or 'cascade', and measured.samples. The formats that can be read are "
+    + DATA_FORMATS
+)
 
 
 def read_matrix(file: FilePath) -> NDArray:
     """Read an array of numbers. Neither the file nor the array may exceed 1 GiB, and nothing is unpickled.
 
     Args:
-        file: A `.npy`, `.npz`, `.mat`, HDF5 or CSV file. `"file.mat:name"` picks a variable, and
+        file: A `.npy`, `.npz`, `.mat`, HDF5, CSV or Excel file. `"file.mat:name"` picks a variable, and
             `"file.mat:a.b"` a struct's field or a dataset in a group.
 
     Returns:
         The array, with its axes as NumPy or MATLAB showed them.
     """
     return _read(file, mapped=False)
+
+
+def read_pattern(file: FilePath) -> NDArray:
+    """`read_matrix` for antennas' patterns: azimuths in degrees, then complex columns. NaN is missing."""
+    return _read(file, mapped=False, is_pattern=True)
 
 
 def open_capture(file: Path, format: str | None) -> NDArray | Recording:
@@ -97,7 +108,7 @@ def _words(file: Path, mapped: bool) -> NDArray:
     return _read(file, mapped=True)
 
 
-def _read(file: FilePath, mapped: bool) -> NDArray:
+def _read(file: FilePath, mapped: bool, is_pattern: bool = False) -> NDArray:
     file, name = access.split_name(file)
     suffix = Path(file).suffix.lower()
     limit = MAX_STREAMED_BYTES if mapped and suffix in (".npy", *_RAW) else MAX_DATA_BYTES
@@ -110,29 +121,22 @@ def _read(file: FilePath, mapped: bool) -> NDArray:
         if is_hdf5(head):
             with access.decoding("HDF5"):
                 return read_hdf5(stream, name, from_matlab=head.startswith(b"MATLAB"))
+        if head.startswith(b"PK") and is_workbook(path):
+            return read_delimited(path, name, is_pattern)
         access.refuse_other_formats(head, DATA_FORMATS)
         if is_matlab(head, suffix):
             with access.decoding(".mat"):
                 return read_matlab(path, stream, name)
-        return _read_unnamed(path, stream, head, name, mapped)
-
-
-def _read_unnamed(path: Path, stream: BinaryIO, head: bytes, name: str | None, mapped: bool) -> NDArray:
-    suffix = path.suffix.lower()
-    if name is not None:
-        raise InputError(
-            f"only a whole .npz, .mat or HDF5 file has named variables; remove ':{name}' or save it again"
-        )
-    if suffix in (".npy", ".npz") or head.startswith(_NPY):
-        with access.decoding(suffix):
-            return read_npy(stream, path.stat().st_size, path if mapped else None)
-    if suffix in _RAW:
-        raise InputError(
-            "raw words do not say how they are laid out; for a capture from a TI board, set measured.format "
-            "to 'dca1000-2lane', 'dca1000-4lane' or 'cascade', and measured.samples. The formats that can be "
-            f"read are {DATA_FORMATS}"
-        )
-    return read_delimited(path)
+        if name is not None:
+            raise InputError(
+                f"only a whole .npz, .mat or HDF5 file has named variables; remove ':{name}' or save it again"
+            )
+        if suffix in (".npy", ".npz") or head.startswith(_NPY):
+            with access.decoding(suffix):
+                return read_npy(stream, path.stat().st_size, path if mapped else None)
+        if suffix in _RAW:
+            raise InputError(_RAW_NEEDS_FORMAT)
+        return read_delimited(path, None, is_pattern)
 
 
 def _members(archive: zipfile.ZipFile) -> Variables:

@@ -2,13 +2,14 @@
 
 import re
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, InputWarning
-from mimoselect.files import access, tables
+from mimoselect.files import access, headers, tables
 from mimoselect.files.access import MAX_TEXT_BYTES, TABLE_FORMATS, FilePath
 from mimoselect.files.tables import Row
 from mimoselect.model.geometry import MAX_CHANNELS
@@ -52,13 +53,18 @@ def read_positions(file: FilePath, *, unit: str | None = None) -> NDArray:
         if delimiter == ",":
             delimiter = tables.resolve_commas(lines, first, len(names))
         rows = tables.data_rows(lines, delimiter, first)
+        if not rows:
+            raise InputError("found no rows of numbers; check that this is the right file")
+        if not names:
+            rows = _without_numbered_header(rows, path)
         if len(rows) > MAX_CHANNELS:
             raise InputError(f"{len(rows)} antennas are too many; the limit is {MAX_CHANNELS} channels")
         columns = _named_columns(names, rows, delimiter) if names else _plain_columns(rows, path)
         _check_labels(rows)
         positions = np.array([_position(row, columns) for row in rows]).reshape(-1, 3)
         tables.warn_of_thousands(path, [row.cells[i] for row in rows for i in columns.values()])
-        return positions
+        ordering = [i for i in headers.ordering_columns(names, rows[0]) if i not in columns.values()]
+        return positions[headers.row_order(path, names, ordering, rows, is_doubtful=True)]
 
 
 def save_positions(scenario: Scenario, result: Result, file: FilePath) -> tuple[Path, Path]:
@@ -127,10 +133,29 @@ def _header(rows: list[Row], delimiter: str, unit: str | None) -> tuple[list[str
         _check_units(stated, unit)
         return names, below[0].line
     first = tables.first_data_row(rows[: tables.SAMPLE])
+    for row, after in pairwise(rows[: first + 2]):
+        if row.cells in (["", "0"], ["", "0", "1"], ["", "0", "1", "2"]):  # as pandas writes, with its index
+            return ["", "x", "y", "z"][: len(row.cells)], after.line
     above = rows[first - 1]
     if first and not tables.is_comment(above) and len(above.cells) == len(rows[first].cells) > 1:
         raise InputError(f"line {above.line}: the header names no column x; call the columns x, y and z")
     return [], rows[first].line
+
+
+def _without_numbered_header(rows: list[Row], path: Path) -> list[Row]:
+    """pandas names its columns 0, 1 and 2. That is surely no antenna only if a later row has that place."""
+    first, below = rows[0].cells, [row.cells for row in rows[1:]]
+    if not below or first != ["0", "1", "2"][: len(first)]:
+        return rows
+    if any(list(map(tables.number, cells)) == list(range(len(first))) for cells in below):
+        return rows[1:]
+    if all(re.search("[.,e]", cell) for cells in below for cell in cells):
+        message = (
+            f"{path}: line {rows[0].line} is read as an antenna, although it may be the header that pandas "
+            "writes; put the columns' names, such as x or x,y, on the first line"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return rows
 
 
 def _check_units(stated: list[str], unit: str | None) -> None:

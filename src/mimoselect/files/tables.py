@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +18,12 @@ SAMPLE = 200  # lines from which the layout of a table is worked out
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 100  # formatting alone can make a sheet seem far larger
 
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
-_SPACED = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.-])")  # MATLAB displays 1 + 2i
+_SPACED = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.-]|[ij]\*?\d)")  # MATLAB displays 1 + 2i
 _IMAGINARY = re.compile(r"\*?[ijIJ](?=\)?$)")
+_EXPONENT = re.compile(r"(?<=[\d.])([dDf]|\*\^)(?=[+-]?\d)")  # Fortran's, Julia's and Mathematica's e
+_SECOND_PART = re.compile(  # 1+j2, Scilab's 1+%i*2, Julia's 1+2im and LabVIEW's 1+2 i
+    r"(?<=[\d.])([+-])(?:%?[ij][ *]?([\d.]+(?:e[+-]?\d+)?)|([\d.]+(?:e[+-]?\d+)?)[ *%]*(?:im|[ij]))$", re.I
+)
 _NEARLY_A_NUMBER = re.compile(r"[(+-]*[.,]?\d[\d.,eEij+()-]*\s?[a-zA-Z]{0,2}|#[A-Z/0]+[!?]?")
 _COMMENT = re.compile(r"%|//|#(?!(\d+|[A-Z/0]+[!?]?)\Z)")  # #3 is a label, and #N/A a spreadsheet's error
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -34,8 +39,9 @@ class Row(NamedTuple):
 
 
 def number(cell: str) -> complex | None:
-    """The number in a cell, with i or j for the imaginary unit and a decimal point or comma; else None."""
+    """The number in a cell, as any common language spells it, with a decimal point or comma; else None."""
     text = re.sub(r"\s*([+-])\s*", r"\1", cell.translate(_PLAIN).strip()).replace(",", ".").replace("+-", "-")
+    text = _SECOND_PART.sub(r"\1\2\3j", _EXPONENT.sub("e", text.replace("++", "+")))
     if "_" in text or not re.search(r"\d|nan|inf", text, re.IGNORECASE):
         return None
     if text.startswith("(") and not _IMAGINARY.search(text):
@@ -51,8 +57,8 @@ def count_numbers(cells: Iterable[str]) -> int:
 
 
 def counts_up(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., in any order."""
+    return any(set(cells) == {str(start + i) for i in range(len(cells))} for start in (0, 1))
 
 
 def required(row: Row, column: int, what: str) -> complex:
@@ -169,7 +175,8 @@ def first_data_row(rows: list[Row]) -> int:
     first = next(i for i, count in enumerate(counts) if count > usual / 2)
     for row in rows[:first]:
         like_data = len(row.cells) == len(rows[first].cells) and not is_comment(row)
-        if like_data and any(map(_NEARLY_A_NUMBER.fullmatch, row.cells)):
+        is_from_pandas = row.cells == ["", "0"]
+        if like_data and not is_from_pandas and any(map(_NEARLY_A_NUMBER.fullmatch, row.cells)):
             raise InputError(
                 f"line {row.line}, {shown(row.cells)}, is not a row of plain numbers, so it could be a "
                 "title or damaged data; mend it or remove it"
@@ -237,6 +244,10 @@ def _lines(written: Any, computed: Any, stale: bool) -> list[str]:
     area = (1, _MOST_ROWS, 1, _MOST_COLUMNS)
     rows = zip(written.iter_rows(*area), computed.iter_rows(*area), strict=True)
     pairs = [list(zip(*row, strict=True)) for row in rows]
+    if any(
+        cell.value is not None for _, cell in [*(row[-1] for row in pairs), *chain(*pairs[_MOST_ROWS - 1 :])]
+    ):
+        raise InputError(f"a sheet fills {_MOST_COLUMNS} columns or {_MOST_ROWS:,} rows; save it as CSV")
     only_zeros = all(cell.value == 0 for row in pairs for typed, cell in row if typed.data_type == "f")
     placeholders = stale and only_zeros
 

@@ -1,0 +1,183 @@
+"""What a table's header says: which columns number the rows, and how the others make complex numbers.
+
+Names are in lower case, and end with their unit in brackets if a row of units gives one.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimoselect.checks import InputError, InputWarning, shown
+from mimoselect.files.tables import Row
+
+_ANTENNA = r"[tr]x|transmitter|receiver|ch|chan|channel|kanal|canale?|voie|elem|element|ant|antenn[ae]|port"
+_COUNTER = r"index|idx|id|no|nr|num|number|#"
+_NUMBERS_ANTENNAS = re.compile(rf"({_ANTENNA})[\W_]*({_COUNTER})?\.?( \[-*\])?")
+_NUMBERS_ROWS = re.compile(rf"(|unnamed: 0|row|n|k|{_COUNTER})\.?( \[-*\])?")
+_COUNTS_TIME = re.compile(r"(time|timestamp|t|sample|snapshot|pulse)( ?[(\[].*)?")
+_LABEL = re.compile(rf"(({_ANTENNA})[\W_]*\d+[\W_]*)+")  # such as ch3 or tx0_rx1
+_AZIMUTH = re.compile(r"(az|azimuth?|angle|winkel|theta|phi|θ|φ)[\W_]*(in )?(deg[a-z]*|rad[a-z]*|grad)?\W*")
+_SETTING = re.compile(rf"(f|freq[a-z]*|el|elev[a-z]*)[\W_]*([kmg]?hz|deg[a-z]*)?\W*|{_AZIMUTH.pattern}")
+
+
+def _word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
+
+
+_DEGREES, _RADIANS = _word(r"deg(?:rees?|rés?)?|grad(?:os|i)?|°"), _word(r"rad(?:ians?)?")
+_QUADRATURE = _word("[iq]")
+_ROLES = {  # the first that matches decides, so that "mag (dB)" is in dB
+    "real": _word(r"re|real(?: ?part|teil)?|réel(?:le)?"),
+    "imaginary": _word(r"im|imag(?:inary|inär|inaire)?(?: ?part|teil)?"),
+    "phase": _word(
+        rf"phases?|phase(?:deg|rad)|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"
+    ),
+    "db": _word(r"db(?:[imvw]|ic|fs|[12]0(?=\())?|(?:gain|mag)dbi?"),
+    "magnitude": _word(r"mag|magn|magnitudes?|abs|amp|ampl|amplitudes?|modul(?:us|e|o)|betrag|gain"),
+}
+
+
+def is_index(name: str) -> bool:
+    """Whether a column of this name numbers the rows, and holds no data."""
+    return any(kind.fullmatch(name) for kind in (_NUMBERS_ANTENNAS, _NUMBERS_ROWS, _COUNTS_TIME))
+
+
+def is_azimuth(name: str) -> bool:
+    return _AZIMUTH.fullmatch(name) is not None
+
+
+def is_a_part(name: str) -> bool:
+    """Whether a column of this name holds one of the two numbers that make a complex one."""
+    return bool(_role(name) or _QUADRATURE.search(name))
+
+
+def _role(name: str) -> str:
+    return next((role for role, words in _ROLES.items() if words.search(name)), "")
+
+
+def _numbers(label: str) -> list[int]:
+    """The numbers in a label such as ch3 or tx0_rx1, the transmitter's first."""
+    step = -1 if re.search("(rx|receiver).*(tx|transmitter)", label) else 1
+    return [int(digits) for digits in re.findall(r"\d{1,9}", label)][::step]
+
+
+def ordering_columns(names: list[str], first: Row) -> list[int]:
+    """The columns that say where each row belongs. Antennas' numbers go before a plain index."""
+    cells = [cell.lower() for cell in first.cells]
+    named = [i for i, name in enumerate(names) if _NUMBERS_ANTENNAS.fullmatch(name)]
+    labels = [i for i, cell in enumerate(cells) if _LABEL.fullmatch(cell)]
+    return named or labels or [i for i, name in enumerate(names) if _NUMBERS_ROWS.fullmatch(name)][:1]
+
+
+def row_order(
+    path: Path, names: list[str], columns: list[int], rows: Iterable[Row], is_doubtful: bool = False
+) -> list[int]:
+    """The rows in the order that these columns number them.
+
+    Moving them gets a warning if it `is_doubtful`, as it is where the columns do not name antennas.
+    """
+    titles = [names[i] if i < len(names) else "" for i in columns]
+    cells = [[row.cells[i].lower() if i < len(row.cells) else "" for i in columns] for row in rows]
+    labels = [" ".join(map(str.__add__, titles, row)) for row in cells]
+    numbers = [_numbers(label.removeprefix("unnamed: 0")) for label in labels]
+    order = sorted(range(len(labels)), key=numbers.__getitem__)
+    if order == sorted(order) or len({re.sub(r"\d+", "0", label) for label in labels}) > 1:
+        return sorted(order)
+    column = f"{path}: column {columns[0] + 1} numbers the rows out of order"
+    if len(set(map(tuple, numbers))) < len(numbers):
+        message = f"{column}, but repeats a number, so they are taken as they stand; mend or remove it"
+        warnings.warn(message, InputWarning, stacklevel=4)
+        return sorted(order)
+    if is_doubtful or not re.search(_ANTENNA, labels[0]):
+        message = f"{column}, so they are sorted by it; to take them as they stand, remove it"
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return order
+
+
+def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
+    """The azimuths in degrees, then the `complex_columns`. A simulator's constant settings are dropped."""
+    settings = [i for i, name in enumerate(names) if _SETTING.fullmatch(name)]
+    if settings and settings[-1] >= len(settings):  # an angle among the data is a phase
+        settings = [i for place, i in enumerate(settings) if place == i]
+    varying = [i for i in settings if len(set(X[np.isfinite(X[:, i]), i])) > 1] or [0]
+    if len(varying) > 1:
+        both = " and ".join(shown(names[i]) for i in varying)
+        raise InputError(f"{both} vary; a pattern is one cut at one frequency, so keep only those rows")
+    azimuths, start = X[:, varying[0]].real, max(len(settings), 1)
+    if _RADIANS.search(names[varying[0]]):
+        azimuths = np.degrees(azimuths)
+    if start == len(names):
+        raise InputError("the table has azimuths and nothing else; add a column for the antennas' field")
+    return np.column_stack([azimuths, complex_columns(path, X[:, start:], names[start:], needs_phase=False)])
+
+
+def complex_columns(path: Path, X: NDArray, names: list[str], needs_phase: bool = True) -> NDArray:
+    """Join the columns that make one complex number, and sort numbered ones (ch0, tx0_rx1) by channel."""
+    if all(map(_QUADRATURE.search, names)) and "q" in _QUADRATURE.findall(" ".join(names)):
+        names = [_QUADRATURE.sub(lambda m: "re" if m[0] == "i" else "im", name) for name in names]
+    groups = _groups(names)
+    stems = [stem for stem, _ in groups]
+    if any(map(_role, names)):
+        lone = [names[i] for parts in groups.values() for i in parts.values() if len(parts) == 1]
+        if needs_phase and (halves := [name for name in lone if _role(name) in ("phase", "db")]):
+            lacking = "phases, with magnitudes of 1" if _role(halves[0]) == "phase" else "dB, with no phase"
+            message = f"{path}: the column {shown(halves[0])} is read as {lacking}; if that is wrong, give "
+            warnings.warn(f"{message}both magnitude and phase, or rename it", InputWarning, stacklevel=4)
+        X = _in_radians(path, X, names)
+        X = np.column_stack([_joined(X, parts) for parts in groups.values()])
+    if len({re.sub(r"\d+", "0", stem) for stem in stems}) == 1:
+        numbers = list(map(_numbers, stems))
+        if numbers != sorted(numbers):
+            return X[:, sorted(range(len(stems)), key=numbers.__getitem__)]
+    return X
+
+
+def _groups(names: list[str], by_numbers: bool = False) -> dict[tuple[str, int], dict[str, int]]:
+    """For each complex number, its columns by role. They share a stem, which is the name without the role.
+
+    A stem that comes again, as in I,Q,I,Q, starts another number. Where a phase finds no magnitude, as in
+    "mag(V1) [mV]" and "ang(V1) [deg]", the columns are paired `by_numbers` alone.
+    """
+    groups: dict[tuple[str, int], dict[str, int]] = {}
+    for i, name in enumerate(names):
+        role, stem, repeat = _role(name), name, 0
+        for words in _ROLES.values():
+            stem = words.sub("", stem)
+        stem = " ".join(re.findall(r"[tr]x|\d+" if by_numbers and role else r"[^\W\d_]+|\d+", stem))
+        while role in groups.get((stem, repeat), ()):
+            repeat += 1
+        groups.setdefault((stem, repeat), {})[role] = i
+    has_lone_phase = any(list(parts) == ["phase"] for parts in groups.values())
+    return _groups(names, by_numbers=True) if has_lone_phase and not by_numbers else groups
+
+
+def _in_radians(path: Path, X: NDArray, names: list[str]) -> NDArray:
+    """The table with its phases in radians. Those without a unit are in degrees if any exceeds a turn."""
+    phases = [i for i, name in enumerate(names) if _role(name) == "phase"]
+    in_degrees = [i for i in phases if _DEGREES.search(names[i].replace("phase", ""))]
+    unstated = [
+        i for i in phases if i not in in_degrees and not _RADIANS.search(names[i].replace("phase", ""))
+    ]
+    if unstated:
+        unit = "degrees" if (abs(X[:, unstated]) > 2 * np.pi + 0.01).any() else "radians"
+        in_degrees += unstated if unit == "degrees" else []
+        message = f"{path}: the phases in {shown(names[unstated[0]])} are taken to be in {unit}; add (deg) or"
+        warnings.warn(f"{message} (rad) to the column's name", InputWarning, stacklevel=5)
+    X = X.copy()
+    X[:, in_degrees] = np.radians(X[:, in_degrees].real)
+    return X
+
+
+def _joined(X: NDArray, parts: dict[str, int]) -> NDArray:
+    """One complex column, from those with these roles."""
+    if ("real" in parts) != ("imaginary" in parts):
+        raise InputError("the header's real and imaginary columns do not pair up; give both for each channel")
+    column = {role: X[:, i] for role, i in parts.items()}
+    if "real" in column:
+        return np.asarray(column["real"].real + 1j * column["imaginary"].real)
+    size = 10 ** (column["db"].real / 20) if "db" in column else column.get("magnitude", column.get("", 1))
+    return np.asarray(size * np.exp(1j * np.real(column.get("phase", 0))))
