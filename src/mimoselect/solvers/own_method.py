@@ -18,6 +18,7 @@ from mimoselect.solvers.interface import Options, Solution
 
 OwnMethod = Callable[..., ArrayLike]  # of a Problem, a Strategy, a Generator and perhaps `scenes`
 _NOTE = "This was raised inside your method"
+_ROUND_IT = "paper.round_scores makes a mask of the right shape from scores"
 _STEP = 0.5  # degrees; the grid of a sector is at least this fine
 
 
@@ -77,11 +78,16 @@ def solve(scenario: Scenario, method: OwnMethod, task: Task, options: Options) -
         error.add_note(f"{_NOTE} {name!r}, for {task.strategy} with the target at {angle:g}°.")
         raise
     with located(f"the method {name!r}"):
-        c = _selection(answer, problem.M, problem.N)
-        _check_counts(unvec(c, problem.N), task.strategy)
-        if broken := broken_rules(scenario, task, c):
-            raise InputError(f"its mask breaks {' and '.join(broken)}")
-    return Solution(c)
+        return Solution(checked_selection(answer, scenario, task, "it returned", _ROUND_IT))
+
+
+def checked_selection(answer: ArrayLike, scenario: Scenario, task: Task, lead: str, advice: str) -> NDArray:
+    """A feasible answer as a vector. The error for another may begin with `lead`, and end with `advice`."""
+    c = _selection(answer, task.problem.M, task.problem.N, lead, advice)
+    _check_counts(unvec(c, task.problem.N), task.strategy, advice)
+    if broken := broken_rules(scenario, task, c):
+        raise InputError(f"its mask breaks {' and '.join(broken)}")
+    return c
 
 
 def _copy(problem: Problem) -> Problem:
@@ -104,7 +110,7 @@ def _every_scene(scenario: Scenario, task: Task) -> list[Problem]:
     return problems
 
 
-def _selection(answer: ArrayLike, M: int, N: int) -> NDArray:
+def _selection(answer: ArrayLike, M: int, N: int, lead: str, advice: str) -> NDArray:
     """What a method returned, as a boolean vector in channel order."""
     try:
         given = np.asarray(answer)
@@ -112,17 +118,17 @@ def _selection(answer: ArrayLike, M: int, N: int) -> NDArray:
         given = np.array(None)
     wanted = f"give {M * N} zeros and ones in channel order, or {N} × {M} with one row a working receiver"
     if given.dtype.kind not in "biufc":
-        raise InputError(f"it returned {shown(answer)}; {wanted}")
+        raise InputError(f"{lead} {shown(answer)}; {wanted}")
     if np.isin(given, range(M * N + 1)).all() and (given > 1).any():
-        raise InputError(f"it returned what look like indices, counted from 0 or from 1; {wanted}")
+        raise InputError(f"{lead} what look like indices, counted from 0 or from 1; {wanted}")
     if given.shape not in ((M * N,), (M * N, 1), (1, M * N), (N, M)):
-        raise InputError(f"it returned the shape {given.shape}; {wanted}")
+        raise InputError(f"{lead} the shape {given.shape}; {wanted}")
     if not np.isin(given, (0, 1)).all():
-        raise InputError("it returned other values than 0 and 1; paper.round_scores makes a mask from scores")
+        raise InputError(f"{lead} other values than 0 and 1; {advice}")
     return np.asarray(given.ravel(order="F") == 1)
 
 
-def _check_counts(mask: NDArray, strategy: Strategy) -> None:
+def _check_counts(mask: NDArray, strategy: Strategy, advice: str) -> None:
     N, M = mask.shape
     feasible = strategy.feasible_set(M, N)
     if feasible.allows(mask):
@@ -140,4 +146,4 @@ def _check_counts(mask: NDArray, strategy: Strategy) -> None:
         reason = f"keeps {kept} channels of the receivers, and {strategy} needs {feasible.k_c} or 0"
     else:
         reason = f"uses {transmitters} transmitters, and {strategy} allows {feasible.k_t}"
-    raise InputError(f"its mask {reason}; paper.round_scores gives a mask of the right shape")
+    raise InputError(f"its mask {reason}; {advice}")
