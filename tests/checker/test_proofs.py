@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import solved
+from solver_parts import solved
 
 import mimoselect as ms
 from mimoselect.cli import main

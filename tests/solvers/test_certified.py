@@ -3,7 +3,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracle import by_configurations, interrupted
+from solver_parts import by_configurations, interrupted
 from support import NAMES, allowed, brute_force, dense_db, random_scenario
 
 import mimoselect as ms

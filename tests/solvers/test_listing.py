@@ -6,7 +6,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from oracle import Oracle, by_listing, interrupted, random_case, random_strategies
+from oracle import Oracle, random_case, random_strategies
+from solver_parts import by_enumeration, interrupted
 from support import DATA
 
 import mimoselect as ms
@@ -51,7 +52,7 @@ def test_the_walk_meets_each_feasible_mask_once_and_no_other(seed):
 def test_a_listing_holds_against_brute_force_and_the_checker(seed):
     for scenario, task, cs in small_tasks(seed):
         problem = task.problem
-        found = by_listing(task)
+        found = by_enumeration(task)
         proven = Design(scenario, task.strategy).proven_db(found.proof)
         if not len(cs):
             assert found.c is None and found.bound < 0 and proven == -np.inf
@@ -68,7 +69,7 @@ def test_a_listing_holds_against_brute_force_and_the_checker(seed):
 def test_a_listing_over_many_scenes_holds_and_a_low_cutoff_proves_no_less(seed, kind):
     scenario = random_case(seed, kind)
     for strategy in random_strategies(scenario, seed):
-        if not (found := by_listing(task := task_of(scenario, strategy))):
+        if not (found := by_enumeration(task := task_of(scenario, strategy))):
             continue
         design, scenes = Design(scenario, strategy), task.scenes
         if found.c is None:

@@ -6,7 +6,8 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracle import Oracle, by_supersets, random_case, random_covariance, random_strategies, solved
+from oracle import Oracle, random_case, random_covariance, random_strategies
+from solver_parts import by_supersets, solved
 from support import noise
 
 import mimoselect as ms
