@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from mimoselect.captures.statistics import Statistics
 from mimoselect.checks import InputError, choice, distinct_numbers, located, shown, store
 from mimoselect.model import keys
 from mimoselect.model.geometry import Array
@@ -120,10 +119,9 @@ def with_statistics(across: Across, measured: Measured, array: Array) -> Across:
     for key in set(vary) & {"measured.snapshots", "measured.covariance"}:
         vary[key] = dict(vary[key])
         for label, capture in vary[key].items():
-            if not isinstance(capture, Statistics):
-                given: dict[str, Any] = {"snapshots": None, "covariance": None, keys.split(key)[1]: capture}
-                with located(f"across.{key}: {label}"):
-                    vary[key][label] = reduced(replace(measured, **given), array).statistics
+            given: dict[str, Any] = {"snapshots": None, "covariance": None, keys.split(key)[1]: capture}
+            with located(f"across.{key}: {label}"):
+                vary[key][label] = reduced(replace(measured, **given), array).statistics
     return across if vary.keys().isdisjoint(CAPTURE_KEYS) else replace(across, vary=vary)
 
 

@@ -14,11 +14,30 @@ from mimoselect.captures.shrinkage import Estimate, estimate
 from mimoselect.captures.statistics import HUGE, Statistics, finite, of_covariance, of_snapshots
 from mimoselect.checks import InputError, InputWarning, choice, decibels, integer, items, number, shown, store
 from mimoselect.model.geometry import Array
-from mimoselect.model.keys import INTERNAL, check_fields, checked
+from mimoselect.model.keys import INTERNAL, check_fields, checked, children
 from mimoselect.paper.low_rank import SINGULAR, Factorisation, check_precision, eigenpairs, factor_covariance
 
 _INDEFINITE = 1e-4  # a negative eigenvalue up to this share of the largest may come from a file's rounding
 _FOR_SNAPSHOTS = ("axes", "range_bins", "signed_bits", "format", "samples", "swap_iq")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reduction(Statistics):
+    """A capture's statistics, which hold only for the keys and the M × N array with which it was read."""
+
+    reading: Reading
+    shape: tuple[int, int]
+
+    def check(self, reading: Reading, M: int, N: int) -> None:
+        """Raise InputError if the capture would now be read in another way."""
+        again = f"give measured.{'snapshots' if self.snapshots else 'covariance'} again"
+        if reading != self.reading:
+            raise InputError(f"the capture is reduced already; {again} with the new keys")
+        same_order = np.array_equal(reading.channels(M, N), reading.channels(*self.shape))
+        same_channels = reading.has_channel_axis and same_order and len(self.mean) == M * N
+        if self.shape != (M, N) and not same_channels:
+            before = " × ".join(map(str, self.shape))
+            raise InputError(f"the capture was read for {before} antennas; {again} with the new array")
 
 
 def _order(given: Any, key: str) -> tuple[int, ...]:
@@ -28,8 +47,8 @@ def _order(given: Any, key: str) -> tuple[int, ...]:
     return order
 
 
-def _numeric(value: Any, key: str) -> NDArray | Statistics | Recording:
-    if isinstance(value, Statistics | Recording | np.memmap):
+def _numeric(value: Any, key: str) -> NDArray | Reduction | Recording:
+    if isinstance(value, Reduction | Recording | np.memmap):
         return value
     try:
         array = np.asarray(value)
@@ -97,13 +116,8 @@ class Measured:
     swap_iq: bool = False
     reordered: bool = False
     channel_order: str = checked(choice, CHANNEL_ORDERS, default=TX_MAJOR)
-    _reduced: tuple[Statistics, Reading] | None = field(default=None, repr=False, metadata=INTERNAL)
 
     def __post_init__(self) -> None:
-        if self._reduced and self.covariance is not self._reduced[0].covariance:
-            store(self, _reduced=None)  # a copy of a reduced measurement, with another covariance...
-        elif self._reduced and self.snapshots is not None:
-            store(self, _reduced=None, covariance=None)  # ...or with other snapshots
         if (self.covariance is None) == (self.snapshots is None):
             raise InputError("measured needs either covariance or snapshots, and not both")
         check_fields(self, "measured")
@@ -124,9 +138,6 @@ class Measured:
             raise InputError("measured.reordered applies only to a DCA1000's measured.format; remove it")
         if self.channel_order == RX_MAJOR and self.steering is None and not self.reading.has_channel_axis:
             raise InputError("measured.channel_order needs an axis 'channel', and there is none; remove it")
-        if self._reduced and self._reduced[1] != self.reading:
-            key = "snapshots" if self._reduced[0].snapshots else "covariance"
-            raise InputError(f"the capture is reduced already; give measured.{key} again with the new keys")
 
     @property
     def reading(self) -> Reading:
@@ -134,10 +145,10 @@ class Measured:
 
     @property
     def statistics(self) -> Statistics | None:
-        """What a scenario keeps of the capture."""
-        return self._reduced[0] if self._reduced else None
+        """What a scenario keeps of the capture. It is None outside a scenario."""
+        return None
 
-    digest = statistics  # its other name
+    digest = property(lambda self: self.statistics)  # its other name
 
     def estimate(self, array: Array) -> Estimate:
         assert self.statistics
@@ -145,13 +156,31 @@ class Measured:
         return estimate(self.statistics, channels, receivers, self.estimator == "auto")
 
 
-def reduced(measured: Measured, array: Array) -> Measured:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reduced(Measured):
+    """A scenario's `measured`: the given keys, with the `covariance` that was derived from the capture."""
+
+    _reduction: Reduction = field(repr=False, metadata=INTERNAL)
+
+    def __post_init__(self) -> None:
+        """A copy is checked by `reduced`, as the `given` that it stands for."""
+
+    @property
+    def statistics(self) -> Reduction:
+        return self._reduction
+
+    def given(self) -> Measured:
+        """The keys as they were given. The reduction stands in for the capture, unless a copy got another."""
+        keys = children(self)
+        if self.covariance is self._reduction.covariance:
+            keys["covariance"] = self._reduction if self.snapshots is None else None
+        return Measured(**keys)
+
+
+def reduced(measured: Measured, array: Array) -> Reduced:
     """The same measurement, checked against the array and reduced to a covariance in channel order."""
-    n, statistics = array.M * array.N, measured.statistics or _statistics(measured, array)
-    if statistics.folds.shape[1:] != (n, n):
-        raise InputError(
-            f"measured.covariance has shape {statistics.folds.shape[1:]}; {n} channels need ({n}, {n})"
-        )
+    measured = measured.given() if isinstance(measured, Reduced) else measured
+    n, statistics = array.M * array.N, _reduction(measured, array)
     if not statistics.snapshots:
         misplaced = [key for key in _FOR_SNAPSHOTS if getattr(measured, key)]
         if measured.estimator == "auto":
@@ -167,20 +196,20 @@ def reduced(measured: Measured, array: Array) -> Measured:
                 f"measured.steering has shape {a.shape}; give one entry for each of {n} channels"
             )
         a = finite(a.flatten(), "measured.steering")  # a copy, which the caller cannot change
-    kept = statistics, measured.reading
-    return replace(measured, covariance=statistics.covariance, snapshots=None, steering=a, _reduced=kept)
+    derived = {"covariance": statistics.covariance, "snapshots": None, "steering": a}
+    return Reduced(**children(measured) | derived, _reduction=statistics)
 
 
-def _statistics(measured: Measured, array: Array) -> Statistics:
-    given = measured.covariance if measured.snapshots is None else measured.snapshots
-    if isinstance(given, Statistics):
-        return given
-    if measured.snapshots is None:
-        return of_covariance(given, measured.reading, array.M, array.N)
-    statistics = of_snapshots(given, measured.reading, array.M, array.N)
-    tx, rx = measured.reading.stored(array.M, array.N)
-    stored = len(tx) * len(rx)
-    if statistics.snapshots < 2 * stored and measured.estimator == "sample":
+def _reduction(measured: Measured, array: Array) -> Reduction:
+    capture = measured.covariance if measured.snapshots is None else measured.snapshots
+    reading, shape = measured.reading, (array.M, array.N)
+    if isinstance(capture, Reduction):
+        capture.check(reading, *shape)
+        return capture
+    read = of_covariance if measured.snapshots is None else of_snapshots
+    statistics = Reduction(**children(read(capture, reading, *shape)), reading=reading, shape=shape)
+    stored = len(reading.channels(*shape))
+    if 0 < statistics.snapshots < 2 * stored and measured.estimator == "sample":
         message = (
             f"measured.snapshots holds {statistics.snapshots} snapshots, fewer than 2MN = {2 * stored}, "
             "so the covariance is poorly estimated and the SINR optimistic; capture more, or set "

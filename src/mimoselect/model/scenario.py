@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -74,10 +74,13 @@ class Scenario(Displayed):
     select: tuple[Any, ...] = ()
     across: Across | None = None
     rules: Rules | None = None
+    # `array` also excludes the antennas that a capture lacks, so `replace` starts from this one.
+    _given_array: Array = field(init=False, compare=False, metadata=keys.INTERNAL)
 
     def __post_init__(self) -> None:
         store(self, jammer=tuple(items(self.jammer, "jammer")), select=tuple(items(self.select, "select")))
         self._check_types()
+        store(self, _given_array=self.array)
         n = self.array.M * self.array.N
         if self.clutter and (self.clutter.rank or 0) > n:
             raise InputError(f"clutter.rank = {self.clutter.rank} is above the {n} channels; use at most {n}")
@@ -133,7 +136,7 @@ class Scenario(Displayed):
         paths = {keys.split(key): value for key, value in changes.items()}
         if len(paths) < len(changes):
             raise InputError(f"{shown(list(changes))} spells one key in two ways; give each key once")
-        copy: Scenario = keys.changed(self, paths)
+        copy: Scenario = keys.changed(self, {("array",): self._given_array} | paths)
         if not {"measured", "measured.steering"} & set(changes):
             self.check_effect(changes)
         return copy
