@@ -49,8 +49,10 @@ class Part(Flag):
     LOCAL_SEARCH = auto()
     CONFIGURATIONS = auto()
     SUPERSETS = auto()
-    LISTING = auto()
+    ENUMERATION = auto()
     DIAGONAL = auto()
+    PLACEMENTS = auto()
+    LISTING = ENUMERATION
 
 
 @dataclass(frozen=True)
