@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ from mimoselect.files.access import EXAMPLES, MAX_TEXT_BYTES, FilePath, read_tex
 from mimoselect.files.matrices import open_capture, read_matrix
 from mimoselect.files.positions import read_positions
 from mimoselect.model import keys
-from mimoselect.model.across import CAPTURE_KEYS, Across
+from mimoselect.model.across import Across
+from mimoselect.model.listed import CAPTURE_KEYS, Listed, listed_scenes
 from mimoselect.model.measured import Measured
 from mimoselect.model.scenario import TABLES, Scenario, check_counts
 from mimoselect.paper.strategies import STRATEGIES
@@ -82,7 +82,7 @@ def _file_keys(document: dict[str, Any]) -> list[str]:
 def scenario_of(document: dict[str, Any], folder: Path) -> Scenario:
     """The scenario in the tables of a file whose paths start from `folder`."""
     for name in document:
-        known(name, "table", [*TABLES, "select"])
+        known(name, "table", [*TABLES, "scene", "select"])
     for name in ("array", "target"):
         if name not in document:
             raise InputError(f"the table [{name}] is missing; 'mimoselect example paper-5x5' prints a model")
@@ -99,12 +99,13 @@ def scenario_of(document: dict[str, Any], folder: Path) -> Scenario:
     for name, table in counts.items():
         kind = STRATEGIES[choice(name, "strategy", STRATEGIES)]
         select.append(kind(**_checked(table, f"select.{name}", kind)))
-    return Scenario(**parts, select=tuple(select))
+    scenes = _scenes(document.get("scene", []), folder, parts.get("measured"))
+    return Scenario(**parts, select=tuple(select), scene=scenes)
 
 
 def across_of(table: dict[str, Any], folder: Path, measured: Measured | None) -> Across:
     """The table [across], with its keys quoted or not, and with each capture that it names read in."""
-    vary = dict(_flattened({key: value for key, value in table.items() if key != "objective"}))
+    vary = keys.flattened({key: value for key, value in table.items() if key != "objective"})
     like_measured = {"format": measured and measured.format}
     for key in CAPTURE_KEYS:
         if key in vary:
@@ -114,12 +115,18 @@ def across_of(table: dict[str, Any], folder: Path, measured: Measured | None) ->
     return Across(vary, table.get("objective", Across.objective))
 
 
-def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{above}{key}.")
-        else:
-            yield above + key, value
+def _scenes(tables: Any, folder: Path, measured: Measured | None) -> Listed:
+    """The tables [[scene]], with each capture that they name read in."""
+    if not isinstance(tables, list):
+        raise InputError("scene must be a list of tables; write [[scene]], with double brackets, for each")
+    listed = listed_scenes(tables)
+    for label, values in listed.items():
+        for key in values.keys() & set(CAPTURE_KEYS):
+            with located(f"scene {label!r}: {key}"):
+                if not isinstance(values[key], str):
+                    raise InputError(f"give the name of one file, not {shown(values[key])}")
+                values[key] = _data(folder, values[key], key, {"format": measured and measured.format})
+    return listed
 
 
 def _jammers(tables: Any) -> list[Any]:

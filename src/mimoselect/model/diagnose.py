@@ -16,6 +16,8 @@ from mimoselect.model.measured import Measured
 from mimoselect.model.sources import Target
 from mimoselect.paper.low_rank import SINGULAR
 
+_HALF_POWER = 0.5
+
 
 def diagnose(
     array: Array,
@@ -58,6 +60,19 @@ def diagnose(
             steering=lambda angles: scanned(angles)[channels],
             angle=target.angle,
             widest=90 if array.flat else 180,
+        )
+
+
+def misdirected(array: Array, target: Target, a: NDArray) -> Iterator[Diagnostic]:
+    """The sidelobe rule is held at target.angle, so the measured steering vector `a` should point there."""
+    angles = np.append(target.angle, np.linspace(-90, 90, 721))
+    waves = array.steering(angles, target.departure, target.elevation)[array.working_channels]
+    match = abs(a.conj() @ waves) ** 2 / np.sum(abs(waves) ** 2, axis=0) / np.sum(abs(a) ** 2)
+    if match[0] < _HALF_POWER < match.max():
+        yield Diagnostic(
+            "steering",
+            f"measured.steering points at about {angles[match.argmax()]:z.0f}°, but rules.sidelobe_db is "
+            f"held for a beam at target.angle = {target.angle:g}; set that to the vector's angle",
         )
 
 

@@ -29,6 +29,18 @@ def split(key: str) -> tuple[str, ...]:
     return tuple(re.sub(r"\[(\d+)\]", r".\1", str(key)).split("."))
 
 
+def flattened(table: Mapping[str, Any], above: str = "") -> dict[str, Any]:
+    """The values by dotted key, whether a table is nested or its keys are dotted already."""
+    flat: dict[str, Any] = {}
+    for typed, value in table.items():
+        key = above + ".".join(split(typed))
+        entries = flattened(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+        if twice := entries.keys() & flat.keys():
+            raise InputError(f"{min(twice)} is given twice; give each key once")
+        flat |= entries
+    return flat
+
+
 def names(table: Any) -> list[str]:
     """The keys of a dataclass."""
     return [f.name for f in fields(table) if f.metadata != INTERNAL]
@@ -45,6 +57,8 @@ def children(node: Any) -> dict[str, Any]:
 
 def _step(node: Any, step: str, at: tuple[str, ...]) -> Any:
     below, key, table = children(node), ".".join((*at, step)), ".".join(at)
+    if isinstance(node, dict):
+        raise InputError(f"{key} cannot be changed by itself; replace the whole of {table}")
     if not below:
         raise InputError(f"the scenario has no {key}; add {table} to it first")
     if step not in below and "0" in below:

@@ -14,11 +14,12 @@ from mimoselect.captures.verdict import Verdict
 from mimoselect.checks import InputError, InputWarning, choice, integer, items, located, shown, store
 from mimoselect.display import Block, Displayed
 from mimoselect.model import across, keys
-from mimoselect.model.across import Across, Scene
+from mimoselect.model.across import Across, Scene, Vary
 from mimoselect.model.budget import Cost, Power
-from mimoselect.model.diagnose import diagnose, verdict_on
+from mimoselect.model.diagnose import diagnose, misdirected, verdict_on
 from mimoselect.model.geometry import Array
 from mimoselect.model.interference import clutter_factor, jammer_factor
+from mimoselect.model.listed import CAPTURE_KEYS, listed_scenes
 from mimoselect.model.measured import Measured, factorise, recorded, reduced, steering_of
 from mimoselect.model.rules import Rules
 from mimoselect.model.sources import Clutter, Jammer, Target
@@ -57,6 +58,8 @@ class Scenario(Displayed):
         select (list[Strategy]): The strategies, with their counts.
         across: Other scenes that the same mask must serve.
         rules: What a design must obey in order to be built.
+        scene (list[dict]): Scenes that the mask must serve, listed one by one, such as
+            `{"name": "morning", "target.angle": -12}`. They are kept in a dictionary, by name or else number.
 
     Example:
         >>> scenario = ms.Scenario(ms.Array(3, 4), ms.Target(10, snr_db=0), [ms.Jammer(30, inr_db=20)])
@@ -74,6 +77,7 @@ class Scenario(Displayed):
     select: tuple[Any, ...] = ()
     across: Across | None = None
     rules: Rules | None = None
+    scene: Any = None
     # `array` also excludes the antennas that a capture lacks, so `replace` starts from this one.
     _given_array: Array = field(init=False, compare=False, metadata=keys.INTERNAL)
 
@@ -102,14 +106,25 @@ class Scenario(Displayed):
             raise InputError(
                 "measured.steering holds for one angle, not for target.sector; give array.calibration"
             )
-        if self.across:
-            ruled = bool(self.rules and self.rules.named)
-            across.check(self.across, self, sector=bool(self.target.sector), rules=ruled)
-            self.check_effect(self.across.vary)
-        if self.across and self.measured:
-            store(self, across=across.with_statistics(self.across, self.measured, self.array))
+        if self.across or self.scene is not None:
+            self._check_scenes()
         if self.rules:
             self.rules.check(self.array, self.looks)
+
+    def _check_scenes(self) -> None:
+        listed = {} if self.scene is None else listed_scenes(self.scene)
+        across.check(self._vary, listed, self)
+        if self.measured:
+            if self.across:
+                store(self, across=across.with_statistics(self.across, self.measured, self.array))
+            for label, values in listed.items():
+                for key, value in values.items():
+                    values[key] = across.kept(key, value, self.measured, self.array, f"scene {label!r}")
+        store(self, scene=listed or None)
+
+    @property
+    def _vary(self) -> Vary:
+        return self.across.vary if self.across else {}
 
     def _check_types(self) -> None:
         for name, kind in TABLES.items():
@@ -157,11 +172,11 @@ class Scenario(Displayed):
         """What one mask for many scenes is chosen by, or None if there is only the scenario's own scene."""
         if self.across:
             return self.across.objective
-        return Across.objective if self.target.sector else None
+        return Across.objective if self.target.sector or self.scene else None
 
     @property
     def scenes(self) -> list[Scene]:
-        """Every combination of the values in `across`. With a sector, each stands for all of its angles."""
+        """Every combination of `scene` and `across`. With a sector, each stands for all of its angles."""
         return self._expanded[1]
 
     @property
@@ -173,23 +188,28 @@ class Scenario(Displayed):
 
     @cached_property
     def _expanded(self) -> tuple[list["Scenario"], list[Scene]]:
-        if not (self.across and self.across.vary):
+        if not (self._vary or self.scene):
             return [], [Scene({}, 0, self.target)]
-        scenes = across.scenes(self.across, self.target)
-        base, environments = replace(self, across=None, rules=None), []
-        combinations = across.combinations(self.across, of_target=False)
-        for point, values in combinations:
+        base, environments = replace(self, across=None, rules=None, scene=None), []
+        combinations = across.combinations(self._vary, self.scene or {}, of_target=False)
+        of_target = across.combinations(self._vary, self.scene or {}, of_target=True)
+        scenes = []
+        for index, (point, values) in enumerate(combinations):
             with located(across.named(point)):
                 environments.append(base.replace(values))
                 problem = environments[-1].problem()
             across.check_memory(problem, len(combinations))
+            scenes += [across.scene_of(point, index, environments[-1].target, each) for each in of_target]
         return environments, scenes
 
     @property
     def looks(self) -> list[tuple[float, float]]:
         """The intervals of angles to which the beam is steered."""
-        listed = self.across.vary.get("target.angle") if self.across else None
-        return [self.target.sector] if self.target.sector else [(a, a) for a in listed or [self.target.angle]]
+        if self.target.sector:
+            return [self.target.sector]
+        listed = (self.scene or {0: {}}).values()
+        angles = self._vary.get("target.angle") or [s.get("target.angle", self.target.angle) for s in listed]
+        return [(angle, angle) for angle in dict.fromkeys(angles)]
 
     def target_vectors(self, target: Target, angles: NDArray) -> NDArray:
         """(working channels, angles): the steering vector of this target, were it at each of these angles."""
@@ -220,14 +240,16 @@ class Scenario(Displayed):
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
-        """What looks wrong with the array or the captures, those under `across` included."""
+        """What looks wrong with the array or the captures, those of other scenes included."""
         found = list(self._diagnose())
-        if self.across and set(self.across.vary) & set(across.CAPTURE_KEYS):
+        if self.calibrated and self.rules and self.rules.sidelobe_db is not None:
+            found += misdirected(self.array, self.target, self._target_vector())
+        if set(self._vary).union(*(self.scene or {}).values()) & set(CAPTURE_KEYS):
             points = {scene.environment: scene.point for scene in self.scenes}
             for index, point in points.items():
-                name = ", ".join(str(point[key]) for key in across.CAPTURE_KEYS if key in point)
+                name = ", ".join(str(point[key]) for key in ("scene", *CAPTURE_KEYS) if key in point)
                 for check, message in self.environments[index]._diagnose():
-                    found.append(Diagnostic(check, f"in {name}: {message}"))
+                    found.append(Diagnostic(check, f"in {'scene ' * ('scene' in point)}{name}: {message}"))
         return list(dict.fromkeys(found))
 
     findings = property(lambda self: self.diagnostics)  # its earlier name
@@ -316,6 +338,9 @@ class Scenario(Displayed):
     def _blocks(self) -> list[Block]:
         tables: dict[str, list[str]] = {}
         for key, value in keys.settings(self):
+            if key == "scene":
+                tables[key] = list(map(str, value))
+                continue
             table, name = key.rsplit(".", 1)
             if isinstance(value, np.ndarray):
                 value = " × ".join(map(str, value.shape)) + " array"

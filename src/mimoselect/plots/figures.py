@@ -70,7 +70,7 @@ def _for_one_scene(scenario: Scenario, results: list[Result]) -> Results:
     found = []
     for strategy in [result.strategy for result in results if result.across]:
         with suppress(Impossible, InputError):
-            alone = scenario.replace({"target.sector": None, "across": None})
+            alone = scenario.replace({"target.sector": None, "across": None, "scene": None})
             found.append(selection.run(alone, strategy, "certified", Options()))
     return Results(found)
 

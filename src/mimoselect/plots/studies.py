@@ -16,6 +16,7 @@ from mimoselect.results.result import Result, objective_in_words
 
 _ANGLES_A_LOBE = 16
 _MOST_POINTS = 200_000  # over all the scenes
+_MOST_NAMES, _LONGEST_NAME = 16, 24  # of listed scenes along an axis, and its characters
 _LABELS = 8  # about the most designs of a front that carry their counts
 _CROWDED = 40  # a front of more designs gets small markers
 _LEADER = {"arrowstyle": "-", "color": "0.3", "linewidth": 0.6, "relpos": (0, 0.5), "shrinkA": 0}
@@ -29,7 +30,7 @@ def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | Non
 
     Args:
         ax: Where to draw.
-        scenario: It has a sector, or `across`, or both.
+        scenario: It has a sector, `across` or listed scenes.
         result: The mask to show.
         beside: A mask that was chosen for one scene, to compare with.
     """
@@ -48,16 +49,28 @@ def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | Non
         ax.plot(x, y, color=colour, marker=marker, label=label, zorder=3 if entry is result else 2)
         ax.plot(x[worst], y[worst], "o", c=colour, mfc="white", ms=8, zorder=4, clip_on=False, label="_worst")
     ax.set_xlabel("target angle (degrees)" if scenario.target.sector else _varied_key(scenario) or "scene")
+    if scenario.scene:
+        _name_scenes(ax, scenario, result)
     ax.set_ylabel("output SINR (dB)" if sign > 0 else "loss (dB)")
     legend_above(ax, 2)
     return ax
+
+
+def _name_scenes(ax: Axes, scenario: Scenario, result: Result) -> None:
+    """Each listed scene's name along the axis or, with a sector or very many, the worst one's below it."""
+    if not scenario.target.sector and len(scenario.scene) <= _MOST_NAMES:
+        names = [str(label)[:_LONGEST_NAME] for label in scenario.scene]
+        ax.set_xticks(range(len(names)), names, rotation=30, ha="right", parse_math=False)
+    elif result.across and "scene" in result.across.worst:
+        name = str(result.across.worst["scene"])[:_LONGEST_NAME]
+        ax.set_xlabel(f"{ax.get_xlabel()}; worst scene: {name}", parse_math=False)
 
 
 def _varied_key(scenario: Scenario) -> str | None:
     """The key in which the scenes differ, if there is only one and it is a number."""
     point = scenario.scenes[0].point
     numbers = [key for key, value in point.items() if not isinstance(value, str)]
-    return numbers[0] if len(numbers) == len(point) == 1 else None
+    return numbers[0] if len(numbers) == len(point) == 1 and not scenario.scene else None
 
 
 def _merits(scenario: Scenario, result: Result) -> tuple[NDArray, NDArray]:
@@ -65,10 +78,15 @@ def _merits(scenario: Scenario, result: Result) -> tuple[NDArray, NDArray]:
     scenes = Scenes(scenario, result.hardware.tx)
     c = vec(result.mask)[scenario.array.working_channels]
     if (sector := scenario.target.sector) is None:
-        key = _varied_key(scenario)
+        key, levels = _varied_key(scenario), 10 * np.log10(scenes.listed(c))
+        if scenario.scene:  # each in the worst of its combinations with `across`
+            least = dict.fromkeys(scenario.scene, np.inf)
+            for scene, level in zip(scenario.scenes, levels, strict=True):
+                least[scene.point["scene"]] = min(least[scene.point["scene"]], level)
+            return np.arange(len(least)), np.array(list(least.values()))
         x = np.array([scene.point[key] if key else i for i, scene in enumerate(scenario.scenes)])
         order = np.argsort(x)
-        return x[order], 10 * np.log10(scenes.listed(c))[order]
+        return x[order], levels[order]
     lobes = (1 + scenario.array.aperture) * np.radians(sector[1] - sector[0])
     count = int(min(200 + _ANGLES_A_LOBE * lobes, _MOST_POINTS / len(scenario.scenes)))
     angles = np.union1d(np.linspace(*sector, count), [scenes.worst(c).angle])

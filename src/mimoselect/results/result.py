@@ -46,7 +46,8 @@ class Coverage:
         objective: `worst-loss`, `mean-loss` or `worst-sinr`.
         value_db: What the mask achieves by that objective.
         bound_db: No feasible mask does better. It is None for a method without a bound.
-        worst: The values of the keys in the scene where the mask does worst.
+        worst: The values of the keys in the scene where the mask does worst. For a listed scene, `scene` is
+            its name, or else its number.
         sector: The interval of the target's angles, if there is one.
     """
 
@@ -237,14 +238,20 @@ def objective_in_words(across: Coverage) -> str:
     return across.objective.replace("-", " ").replace("sinr", "SINR")
 
 
+def scene_in_words(point: Mapping[str, Any]) -> str:
+    """A scene, from its values by key. A listed one's name, which is the user's text, stands in quotes."""
+
+    def worded(key: str, value: Any) -> str:
+        if key == "scene":
+            return f'scene "{value}"' if isinstance(value, str) else f"scene {value}"
+        return f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
+
+    return ", ".join(worded(key, value) for key, value in point.items()) or "the only scene"
+
+
 def worst_scene(result: Result) -> str:
     """Where a result across scenes does worst, in words."""
-    point = result.across.worst if result.across else {}
-    parts = (
-        f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
-        for key, value in point.items()
-    )
-    return f"worst at {', '.join(parts) or 'the only scene'}"
+    return f"worst at {scene_in_words(result.across.worst if result.across else {})}"
 
 
 def summary(result: Result) -> dict[str, str]:
