@@ -29,12 +29,6 @@ class SidelobeLimit(NamedTuple):
         return direction if peak > self.level else None
 
 
-def switched_sides(strategy: Strategy, M: int, N: int) -> tuple[bool, bool]:
-    """Whether the strategy switches receivers off, and transmitters: if it had a spare one, it would."""
-    hardware = strategy.hardware(M + 1, N + 1)
-    return hardware.rx <= N, hardware.tx <= M
-
-
 class Feasible:
     """A strategy's `feasible_set` on the working antennas, the `limits` on them, and that on `sidelobes`.
 
@@ -47,11 +41,11 @@ class Feasible:
         self.feasible_set = strategy.feasible_set(M, N)
         self.limits: Limits | None = None
         self.sidelobes: SidelobeLimit | None = None
-        self._switches = switched_sides(strategy, M, N)
+        self._switches_off = strategy.switches_off
         if (rules := scenario.rules) is None:
             return
         self.limits = antenna_limits(rules, scenario.array)
-        if self.limits and self._switches[1] and self.limits.named[N:].any():
+        if self.limits and "tx" in strategy.switches_off and self.limits.named[N:].any():
             # Kept transmitters count too.
             self.feasible_set = self.feasible_set._replace(k_t=strategy.hardware(M, N).tx)
         if rules.sidelobe_db is not None and rules.mainlobe_deg is not None:
@@ -67,7 +61,8 @@ class Feasible:
     @cached_property
     def always_on(self) -> NDArray:
         """The antennas that are on in every design."""
-        fixed = ~np.repeat(self._switches, (self.feasible_set.N, self.feasible_set.M))
+        never_off = [side not in self._switches_off for side in ("rx", "tx")]
+        fixed = np.repeat(never_off, (self.feasible_set.N, self.feasible_set.M))
         return fixed if self.limits is None else fixed | self.limits.kept
 
     def antennas_on(self, cs: NDArray) -> NDArray:

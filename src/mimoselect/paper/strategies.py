@@ -49,6 +49,7 @@ class Strategy(ABC):
     """
 
     name: ClassVar[str]  #: `joint`, `factored`, `mfc` or `hybrid`.
+    switches_off: ClassVar[tuple[str, ...]]  #: The kinds of antenna that it switches off, of `tx` and `rx`.
 
     def __init_subclass__(cls) -> None:
         new_shape = Strategy in cls.__bases__ or {"feasible_set", "layout"} & set(vars(cls))
@@ -110,6 +111,7 @@ class Joint(Strategy):
     """
 
     name: ClassVar[str] = "joint"
+    switches_off = ()
     k: int
 
     def feasible_set(self, M: int, N: int) -> FeasibleSet:
@@ -130,6 +132,7 @@ class Factored(Strategy):
     """
 
     name: ClassVar[str] = "factored"
+    switches_off = ("tx", "rx")
     k_t: int
     k_r: int
 
@@ -152,6 +155,7 @@ class MFC(Strategy):
     """
 
     name: ClassVar[str] = "mfc"
+    switches_off = ("rx",)
     k_m: int
     k_r: int
 
@@ -175,6 +179,7 @@ class Hybrid(Strategy):
     """
 
     name: ClassVar[str] = "hybrid"
+    switches_off = ("tx", "rx")
     k_t: int
     k_m: int
     k_r: int

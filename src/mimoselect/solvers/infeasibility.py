@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from mimoselect.model.rules import Rules
 from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.feasible import switched_sides
 from mimoselect.objectives.task import task_of
 from mimoselect.paper.strategies import Strategy
 from mimoselect.solvers import certified
@@ -29,8 +28,7 @@ def why_infeasible(scenario: Scenario, strategy: Strategy, proven: bool, trials:
     counts = ", ".join(f"{key} = {k}" for key, k in strategy.counts.items())
     if not proven:
         return f"The search met no mask of {counts} that obeys {stated}; ease that, or search for longer."
-    switches = switched_sides(strategy, scenario.array.M, scenario.array.N)
-    stay_on = [side for side, switched_off in zip(("rx", "tx"), switches, strict=True) if not switched_off]
+    stay_on = [side for side in ("rx", "tx") if side not in strategy.switches_off]
     switched = [side for side in stay_on if "switch" in named and any(getattr(s, side) for s in rules.switch)]
     about = [side for side in stay_on if f"min_{side}_distance" in named or side in switched]
     why = {"rx": "receiver", "tx": "transmitter"}
