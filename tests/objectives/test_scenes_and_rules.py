@@ -152,7 +152,8 @@ def test_an_impossible_strategy_names_the_rule_in_the_way(paper):
     reasons = {entry.strategy.name: (entry.proven, entry.reason) for entry in results.impossible}
     assert reasons["joint"] == (
         True,
-        "No mask of k = 12 obeys rules.min_tx_distance = 5. This strategy leaves every transmitter on.",
+        "No mask of k = 12 obeys rules.min_tx_distance = 5. This strategy leaves every transmitter on. "
+        "To switch antennas off, use Factored(k_t, k_r), which is [select.factored] in a file.",
     )
     assert "mfc" in reasons and "joint: impossible, proven" in repr(results)
 

@@ -15,25 +15,32 @@ from mimoselect.solvers.interface import Options, Solution, WorkLimit
 _EFFORT = 0.02  # of each trial, as a share of a default solve
 
 
-def why_infeasible(scenario: Scenario, strategy: Strategy, proven: bool, trials: bool = True) -> str:
-    """One sentence on the cause.
-
-    Short `trials` narrow it down to rules that cannot be obeyed by themselves.
-    """
+def why_infeasible(scenario: Scenario, strategy: Strategy, proven: bool, stopped: str) -> str:
+    """The cause in words. If there is time, short trials narrow it down to the rules that conflict."""
+    counts = ", ".join(f"{key} = {k}" for key, k in strategy.counts.items())
+    if stopped == "time" and not proven:
+        return f"Time ran out before the search met a mask of {counts}; raise the time limit."
+    if stopped == "interrupt" and not proven:
+        return f"The search was interrupted before it met a mask of {counts}."
     rules = scenario.rules or Rules()
     named = rules.named
-    if trials and len(named) > 1:
+    if stopped not in ("time", "interrupt") and len(named) > 1:
         named = _conflicting(scenario, strategy, named, proven)
     stated = " together with ".join(_stated(rules, key) for key in named)
-    counts = ", ".join(f"{key} = {k}" for key, k in strategy.counts.items())
     if not proven:
         return f"The search met no mask of {counts} that obeys {stated}; ease that, or search for longer."
-    stay_on = [side for side in ("rx", "tx") if side not in strategy.switches_off]
-    switched = [side for side in stay_on if "switch" in named and any(getattr(s, side) for s in rules.switch)]
-    about = [side for side in stay_on if f"min_{side}_distance" in named or side in switched]
-    why = {"rx": "receiver", "tx": "transmitter"}
-    hint = f" This strategy leaves every {' and '.join(why[side] for side in about)} on." if about else ""
-    return f"No mask of {counts} obeys {stated}.{hint}"
+    return f"No mask of {counts} obeys {stated}.{_left_on(rules, named, strategy)}"
+
+
+def _left_on(rules: Rules, named: list[str], strategy: Strategy) -> str:
+    """A hint, if the `named` rules would switch off antennas that the strategy leaves on."""
+    kinds = []
+    for side, kind in (("rx", "receiver"), ("tx", "transmitter")):
+        on_a_switch = "switch" in named and any(getattr(switch, side) for switch in rules.switch)
+        if side not in strategy.switches_off and (on_a_switch or f"min_{side}_distance" in named):
+            kinds.append(kind)
+    advice = "To switch antennas off, use Factored(k_t, k_r), which is [select.factored] in a file."
+    return f" This strategy leaves every {' and '.join(kinds)} on. {advice}" if kinds else ""
 
 
 def _conflicting(scenario: Scenario, strategy: Strategy, named: list[str], proven: bool) -> list[str]:

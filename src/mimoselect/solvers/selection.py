@@ -199,8 +199,7 @@ def run(scenario: Scenario, strategy: Strategy, method: str | OwnMethod, options
             from mimoselect.solvers.infeasibility import why_infeasible
 
             proven = solution.bound is not None and bool(solution.bound < 0)
-            hurried = solution.stopped in ("interrupt", "time")
-            reason = why_infeasible(scenario, strategy, proven, trials=not hurried)
+            reason = why_infeasible(scenario, strategy, proven, solution.stopped)
             full_db = scenario.problem().full_array_db
             raise Impossible(strategy, proven, reason, full_db, solution.stopped, solution.proof)
         if callable(method):  # its mask stays as it is, even if a mirror image ties
