@@ -1,8 +1,10 @@
 """A benchmark's rows as a file and as a table."""
 
 import csv
+import json
 
 import pytest
+from support import DATA
 
 import mimoselect as ms
 
@@ -71,3 +73,16 @@ def test_latex_has_the_summary_with_the_users_text_escaped(scores):
     assert lines[4].split(" & ")[5] == rf"{mean:.2f} $\pm$ 0.00"
     assert "0 of 8, 8 failed" in lines[5]
     assert len(lines[0].removeprefix(r"\begin{tabular}").strip("{}")) == lines[2].count("&") + 1
+
+
+@pytest.mark.parametrize("name", ["suite", "own-scenes"])
+def test_a_released_file_opens_whole(name, tmp_path):
+    folder = DATA / "format-1" / "scores"
+    scores = ms.load_scores(folder / f"{name}.csv")
+    assert scores.summary() == json.loads((folder / "summaries.json").read_bytes())[name]
+    scores.save(tmp_path / "again.csv")
+    old, new = (
+        list(csv.DictReader(file.read_text(encoding="utf-8").splitlines()))
+        for file in (folder / f"{name}.csv", tmp_path / "again.csv")
+    )
+    assert [{key: row[key] for key in old[0]} for row in new] == old
