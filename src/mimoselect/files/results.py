@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from mimoselect.checks import InputError, choice, integer, interval, number, shown
 from mimoselect.files.access import FilePath, read_text, reading, writing
 from mimoselect.model.across import OBJECTIVES
+from mimoselect.model.geometry import UNITS
 from mimoselect.paper.strategies import STRATEGIES, Hardware, Strategy
+from mimoselect.results.antennas import Antennas, Positions
 from mimoselect.results.front import Tradeoff
 from mimoselect.results.result import Certificate, Coverage, Impossible, Result, Results
 from mimoselect.results.verification import FileNotes
@@ -180,6 +182,8 @@ def _entry(result: Result, history: bool) -> dict[str, Any]:
         entry["held_out_sinr_db"] = result.held_out_sinr_db
     if result.across:
         entry["across"] = asdict(result.across)
+    if result.antennas:
+        entry["antennas"] = asdict(result.antennas)
     if history:
         entry["history"] = {name: values.tolist() for name, values in result.history.items()}
     return entry
@@ -234,6 +238,20 @@ def _coverage(across: Any) -> Coverage:
     )
 
 
+def _antennas(stated: Any, mask: NDArray) -> Antennas:
+    def positions(side: str, count: int) -> Positions:
+        found = {
+            integer(int(i), f"antennas.{side}", 0, count - 1): tuple(_array(stated[side], i, (3,)).tolist())
+            for i in stated[side]
+        }
+        if not found:
+            raise InputError(f"antennas.{side} is empty; save the file again")
+        return found
+
+    unit, (N, M) = choice(stated["unit"], "unit", UNITS), mask.shape
+    return Antennas(unit, positions("tx", M), positions("rx", N), bool(stated["placement"]))
+
+
 def _optional(entry: Any, key: str) -> float | None:
     return None if entry.get(key) is None else _finite(entry, key)
 
@@ -264,6 +282,7 @@ def _result(entry: Any, full: float) -> Result:
         sidelobe_db=_optional(entry, "sidelobe_db"),
         beamwidth_deg=_optional(entry, "beamwidth_deg"),
         planar=bool(entry.get("planar")),
+        antennas=_antennas(entry["antennas"], mask) if entry.get("antennas") else None,
     )
 
 
@@ -274,5 +293,5 @@ def _finite(entry: Any, key: str) -> float:
 def _array(entry: Any, key: str, shape: tuple[int, ...]) -> NDArray:
     values = np.array(entry[key], float)
     if values.shape != shape or not np.isfinite(values).all():
-        raise InputError(f"{key} must be {shape[0]} × {shape[1]} finite numbers; save the file again")
+        raise InputError(f"{key} must be {' × '.join(map(str, shape))} finite numbers; save the file again")
     return values

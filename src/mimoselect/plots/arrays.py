@@ -14,7 +14,7 @@ from mimoselect.model.geometry import Array
 from mimoselect.model.scenario import Scenario
 from mimoselect.paper.problem import vec
 from mimoselect.plots.style import GREY, look
-from mimoselect.results.result import Result
+from mimoselect.results.result import Result, check_result
 
 # The triangles stand on their bases, so that a transmitter does not hide a receiver in the same place.
 _MARKERS = (
@@ -56,6 +56,7 @@ def draw_physical_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
         scenario: Its array gives the positions.
         result: The selection.
     """
+    check_result(scenario, result)
     array = scenario.array
     colour = look(result.strategy.name)["color"]
     for side, points in enumerate(_from_the_front(array)):
@@ -86,6 +87,7 @@ def draw_virtual_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
         scenario: Its array gives the positions.
         result: The selection.
     """
+    check_result(scenario, result)
     tx, rx = scenario.array.positions
     points = (tx[:, None] + rx).reshape(-1, 3)[:, :2]
     colour = look(result.strategy.name)["color"]

@@ -14,7 +14,7 @@ from mimoselect.plots.curves import draw_beam_pattern
 from mimoselect.plots.studies import draw_front, draw_loss
 from mimoselect.plots.style import SETTINGS, legend_above
 from mimoselect.results.front import Tradeoff
-from mimoselect.results.result import Impossible, Result, Results
+from mimoselect.results.result import Impossible, Result, Results, check_result
 from mimoselect.solvers import selection
 from mimoselect.solvers.interface import Options
 
@@ -34,6 +34,8 @@ def overview(scenario: Scenario, results: Result | Results, beside: Result | Res
             there are none, and with True `select` is run to make them, which may take seconds.
     """
     listed = _listed(results)
+    for result in listed:
+        check_result(scenario, result)
     if isinstance(beside, bool):
         beside = _for_one_scene(scenario, listed if beside else [])
     others = {result.strategy.name: result for result in _listed(beside)}

@@ -12,7 +12,7 @@ from mimoselect.objectives.scenes import Scenes
 from mimoselect.paper.problem import vec
 from mimoselect.plots.style import GREY, legend_above, look
 from mimoselect.results.front import Tradeoff
-from mimoselect.results.result import Result, objective_in_words
+from mimoselect.results.result import Result, check_result, objective_in_words
 
 _ANGLES_A_LOBE = 16
 _MOST_POINTS = 200_000  # over all the scenes
@@ -34,6 +34,7 @@ def draw_loss(ax: Axes, scenario: Scenario, result: Result, beside: Result | Non
         result: The mask to show.
         beside: A mask that was chosen for one scene, to compare with.
     """
+    check_result(scenario, result)
     if scenario.objective is None:
         raise InputError("draw_loss needs more than one scene; give the scenario a target.sector or across")
     sign = 1 if scenario.objective == "worst-sinr" else -1

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from mimoselect.checks import InputError, shown
 from mimoselect.display import Block, Displayed, Preformatted
+from mimoselect.model.scenario import Scenario, check_scenario
 from mimoselect.paper.strategies import Hardware, Strategy
+from mimoselect.results.antennas import Antennas, antennas_of
 from mimoselect.results.proof import Proof
 
 OPTIMAL_DB = 1e-6  # a bound this close to the value proves it optimal...
@@ -28,6 +32,11 @@ WIDE_GAP = (
 )
 _WIDE_GAP_DB = 1.0
 _KEY = "Masks: one row a receiver, one column a transmitter, # where the channel is kept."
+_COLUMNS = (
+    "SINR: the target's power over interference and noise. Loss: the SINR given up against the full array.\n"
+    "Gap: the most that another choice could gain. Sidelobe and beam width: with equal weights.\n"
+    "Tx, Rx, filters, outputs: the transmitters, receivers, matched filters and beamformer inputs left on."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +99,8 @@ class Result(Displayed):
         beamwidth_deg: The width of that pattern's main lobe at half power.
         proof: With `proof=True`, what `verify` and `save_proof` take.
         planar: Whether the antennas differ in height, so that the lobes cover only one cut of the pattern.
+        antennas: Those left on: `tx` and `rx` map their numbers to (x, y, z) in the array's `unit`. It is
+            None if the result was loaded from a file that lacks them.
     """
 
     strategy: Strategy
@@ -111,6 +122,7 @@ class Result(Displayed):
     beamwidth_deg: float | None = None
     proof: Proof | None = None
     planar: bool = False
+    antennas: Antennas | None = None
 
     @property
     def loss_db(self) -> float:
@@ -149,6 +161,30 @@ class Result(Displayed):
 
     def _blocks(self) -> list[Block]:
         return Results([self])._blocks()
+
+
+def check_result(scenario: Scenario, result: Result) -> None:
+    """Raise InputError unless these are a scenario, and one result whose mask fits its array."""
+    check_scenario(scenario)
+    if not isinstance(result, Result):
+        raise InputError(f"expected one result, such as results['joint'], not {shown(result)}")
+    (N, M), array = result.mask.shape, scenario.array
+    if (M, N) != (array.M, array.N):
+        raise InputError(
+            f"the result is for {M} × {N} antennas, but the array has {array.M} × {array.N}; "
+            "give the scenario that it was made for"
+        )
+
+
+def antennas_to_build(scenario: Scenario, result: Result) -> Antennas:
+    """The antennas that a result leaves on, if it was made for the scenario's array."""
+    check_result(scenario, result)
+    if result.mask[np.ix_(*scenario.array.working[::-1])].sum() < result.mask.sum():
+        raise InputError("the result uses an antenna that the array excludes; select again")
+    antennas = antennas_of(scenario, result.strategy, result.mask)
+    if result.antennas and not antennas.stand_like(result.antennas):
+        raise InputError("the result is for antennas at other positions; evaluate it in this scenario first")
+    return antennas
 
 
 class Impossible(Exception):
@@ -220,8 +256,52 @@ class Results(Mapping[str, Result], Displayed):
     def _blocks(self) -> list[Block]:
         if not self:
             return [self._title(), *self._notes()]
+        results, notes = list(self.values()), "\n".join(self._notes())
+        if all(result.antennas and result.antennas.placement for result in results):
+            leads = [block for result in results for block in _placement(result)]
+            of_no_use = "SINR dB" if results[0].across else "loss dB"
+            return [*leads, self._table(without=of_no_use), _COLUMNS, notes]
         masks = Preformatted([f"{name}\n{labelled_mask(result)}" for name, result in self.items()])
-        return [self._title(), summaries(list(self.values())), "\n".join(self._notes()), _KEY, masks]
+        positions = [f"{name} leaves on:\n{r.antennas}" for name, r in self.items() if _shows_positions(r)]
+        return [self._title(), self._table(), _COLUMNS, notes, _KEY, masks, *positions]
+
+    def _table(self, without: str = "") -> list[list[str]]:
+        """The cost is shown for a given mask, and where the prices make it more than a count of parts."""
+        rows = [summary(result) | {"cost": f"{result.cost:.12g}"} for result in self.values()]
+        priced = any(r.method == "given" or r.cost != sum(r.hardware) for r in self.values())
+        headings = [heading for heading in rows[0] if heading != without and (priced or heading != "cost")]
+        return [headings, *([row.get(heading, "") for heading in headings] for row in rows)]
+
+
+def _shows_positions(result: Result) -> bool:
+    """Whether some antennas are switched off, and the user gave their positions as lengths."""
+    antennas = result.antennas
+    if antennas is None or len(antennas.tx) * len(antennas.rx) == result.mask.size:
+        return False
+    return antennas.placement or antennas.unit in ("m", "mm")
+
+
+def _placement(result: Result) -> list[Block]:
+    """Where to put the antennas, the figure that was optimised, and the channels unless all are kept."""
+    antennas = result.antennas
+    assert antennas
+    name, level = figure_of_merit(result)
+    if result.gap_db is None:
+        proof = "Another placement may do better"
+    elif result.optimal:
+        proof = "It is proven that no other placement does better"
+    else:
+        proof = f"No other placement does better by more than {rounded_up(result.gap_db)} dB"
+    lead = f"{antennas}\n{name[0].upper()}{name[1:]}: {level:z.3f} dB. {proof}. Method: {result.method}."
+    if result.mask.sum() == len(antennas.tx) * len(antennas.rx):
+        return [lead]
+    return [lead, _KEY, Preformatted([labelled_mask(result, list(antennas.tx), list(antennas.rx))])]
+
+
+def figure_of_merit(result: Result) -> tuple[str, float]:
+    """The name of what was optimised, and its value in dB."""
+    across = result.across
+    return (objective_in_words(across), across.value_db) if across else ("SINR", result.sinr_db)
 
 
 def cut_notes(results: Sequence[Result]) -> list[str]:
@@ -281,10 +361,12 @@ def summaries(results: Sequence[Result]) -> list[list[str]]:
     return [list(rows[0]), *([row.get(heading, "") for heading in rows[0]] for row in rows)]
 
 
-def labelled_mask(result: Result) -> str:
+def labelled_mask(result: Result, tx: Sequence[int] = (), rx: Sequence[int] = ()) -> str:
+    """The mask as text, over these antennas or else over all."""
     N, M = result.mask.shape
-    width = len(str(M - 1))
-    labels = ["Tx", *(f"Rx {i}" for i in range(N))]
-    rows = [map(str, range(M)), *(("#" if on else "." for on in row) for row in result.mask)]
+    tx, rx = tx or range(M), rx or range(N)
+    width = len(str(tx[-1]))
+    labels = ["Tx", *(f"Rx {i}" for i in rx)]
+    rows = [map(str, tx), *(("#" if on else "." for on in row) for row in result.mask[np.ix_(rx, tx)])]
     lines = (" ".join(cell.rjust(width) for cell in row) for row in rows)
     return "\n".join(f"{label:<{len(labels[-1])}}  {line}" for label, line in zip(labels, lines, strict=True))
