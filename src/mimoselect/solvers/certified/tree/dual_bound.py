@@ -7,7 +7,8 @@ any multiplier μ may add limit · |μ| − Re(conj(μ) p(c)). The sum is a cons
 channel, and its best value over the node's masks bounds them all.
 
 Good x, λ and μ are those at a fractional c near the optimum of the relaxation. Each step moves c toward high
-scores, λ toward the worst scenes, and μ toward the broken limits.
+scores, λ toward the worst scenes, and μ toward the broken limits. The constants of those steps were tuned on
+the benchmarks. They change how soon the bound falls, and never whether it holds.
 """
 
 from typing import NamedTuple
@@ -22,16 +23,7 @@ from mimoselect.solvers.jit import inline, inner, record_type, records, signed
 
 MOST_SCENES = 96  # of a worst case, at one time
 MOST_DIRECTIONS = 128
-# The rest were tuned on the benchmarks. They change how soon the bound falls, and never whether it holds.
 _FADE = 0.7  # what is left of a slot's use each time that another is given away
-_TURNS = 6  # a scene whose λ is 0 is regressed once in so many steps...
-_NEGLIGIBLE = 1e-3  # ...and a λ under this is set to 0
-_RETURNING, _MOST_RETURNING = 0.02, 0.3  # a λ leaves 0 at the first of these times η δ, or at most the second
-_LAMBDA_STEP = 0.6  # η, relative to the largest step that would be stable if all scenes pulled one way
-_LEAST_VARIANCE = 1e-4  # relative to the aggregate; it keeps η finite where the scenes agree
-_LEAST_DELTA, _MOST_EXPONENT = -3.0, 2.0  # limits on one step of a λ
-_MU_STEP = 0.35  # the step size for μ, which swings without settling at twice this...
-_MU_DAMPING = 0.07  # ...and is divided by 1 + this times the number of μ that are not 0
 _NO_DIRECTIONS = np.zeros((0, 2))
 
 STATUS = record_type(
@@ -203,13 +195,22 @@ def _weigh_mean(dual: DualBound) -> None:
         status.constant += dual.lambdas[slot] * status.slack / status.panel
 
 
+# The step on each scene's λ is λ ← λ exp(η δ), with δ = 1 − h / aggregate.
+_LAMBDA_STEP = 0.6  # η, relative to the largest step that would be stable if all scenes pulled one way
+_LEAST_VARIANCE = 1e-4  # relative to the aggregate; it keeps η finite where the scenes agree
+_LEAST_DELTA, _MOST_EXPONENT = -3.0, 2.0  # limits on δ and on η δ
+_NEGLIGIBLE = 1e-3  # a λ under this is set to 0...
+_TURNS = 6  # ...and its scene is then regressed only once in so many steps
+_RETURNING, _MOST_RETURNING = 0.02, 0.3  # a λ leaves 0 at the first of these times η δ, or at most the second
+
+
 @inline
 def _weigh_worst(dual: DualBound, node: Node, first: bool) -> None:
     """Raise the λ of the scenes that are under the aggregate Σ λ h, and lower the others.
 
-    This is exponentiated gradient (Kivinen and Warmuth 1997): λ ← λ exp(η δ), with δ = 1 − h / aggregate.
-    After the `first` step, δ is extrapolated to 2 δ − its last value, or λ and c would circle round the
-    optimum. The step size η is inverse to the variance of the scores g among the scenes.
+    This is exponentiated gradient (Kivinen and Warmuth 1997). After the `first` step, δ is extrapolated to
+    2 δ − its last value, or λ and c would circle round the optimum. The step size η is inverse to the
+    variance of the scores g among the scenes.
     """
     status, scenes, lambdas = dual.status[0], dual.scenes, dual.lambdas
     level = total = variance = 0.0
@@ -260,11 +261,16 @@ def pattern_at(dual: DualBound, c: NDArray, slot: int) -> complex:
     return complex(real, imag)
 
 
+# The step on each direction's μ is μ ← μ + η p, for the pattern p there.
+_MU_STEP = 0.35  # sets η; at twice this, μ swings without settling
+_MU_DAMPING = 0.07  # η is divided by 1 + this times the number of μ that are not 0
+
+
 @inline
 def _weigh_sidelobes(dual: DualBound, node: Node, first: bool) -> None:
     """A proximal step on each μ, and its part of the constant and the scores.
 
-    μ ← μ + η p for the pattern p, extrapolated as for λ, and then |μ| shrinks by η · limit, but not past 0.
+    The pattern is extrapolated as δ is for λ. After the step, |μ| shrinks by η · limit, but not past 0.
     """
     status, broken = dual.status[0], 0
     freedom = 0.25  # Σ c (1 − c), plus one undecided channel's worth so that η is finite at a mask

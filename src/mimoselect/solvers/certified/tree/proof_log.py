@@ -72,7 +72,9 @@ class ProofLog(NamedTuple):
         """The finished proof. `named_masks` are the certificates from `attach_mask`."""
         filled, evaluator = self.counts[0], active.evaluator
         table = self.branches[: 3 * filled["branches"]].reshape(-1, 3).copy()
-        table[:, 1:] -= table[:, 1:] > 0  # the first row goes
+        # The first row only holds the root's pointer, and a proof has that apart. Without the row, each
+        # branch's number is one less. Links to leaves are negative, and stay as they are.
+        table[:, 1:] -= table[:, 1:] > 0
         usual = proof.MEAN if evaluator.sample.mean else proof.LINEAR
         kinds = np.full(filled["certificates"], usual, np.int8)
         kinds[named_masks] = proof.MASK
