@@ -5,7 +5,7 @@ bounds is a bound on every mask, whichever cutoff was used and however it was ro
 """
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,7 @@ SUMMARY = record_type(
 
 
 class Outcome(IntEnum):
-    """What became of a node, and why `explore` returned."""
+    """What became of a node, and why `advance` returned."""
 
     CLOSED = 0
     SPLIT = 1
@@ -242,8 +242,8 @@ def _lagrangian(dual: DualBound, node: Node) -> float:
     return float(total)
 
 
-@kernel
-def explore(
+@inner
+def _explore(
     model: Regression,
     dual: DualBound,
     search: Search,
@@ -283,8 +283,8 @@ def explore(
     return Outcome.CLOSED
 
 
-@kernel
-def solve_root(
+@inner
+def _solve_root(
     model: Regression,
     dual: DualBound,
     search: Search,
@@ -327,3 +327,34 @@ def solve_root(
     frontier.counts[0].unit = max(summary.bound, summary.last)
     push(frontier, node, dual, summary.bound, log.counts[0].pointer)
     return done
+
+
+@kernel
+def advance(
+    model: Regression,
+    dual: DualBound,
+    search: Search,
+    node: Node,
+    frontier: Frontier,
+    log: ProofLog,
+    root_steps: int,
+    limit: float,
+    evaluated: bool,
+) -> Outcome:
+    """`_solve_root` to the precision `limit` or, with no `root_steps`, `_explore` until the work `limit`.
+
+    They have this one entry from Python, so that all that they share is compiled once. The root is CLOSED if
+    it has reached its precision.
+    """
+    if root_steps:
+        done = _solve_root(model, dual, search, node, frontier, log, root_steps, limit)
+        return Outcome.CLOSED if done else Outcome.SPLIT
+    return _explore(model, dual, search, node, frontier, log, limit, evaluated)
+
+
+def solve_root(*arguments: Any) -> bool:
+    return advance(*(*arguments, False)) == Outcome.CLOSED
+
+
+def explore(*arguments: Any) -> Outcome:
+    return advance(*(*arguments[:6], 0, float(arguments[6]), arguments[7]))
