@@ -7,6 +7,7 @@ QUICK_SEEDS = 3
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out slow tests, and all but the first seeds")
+    parser.addoption("--release", action="store_true", help="run only the tests that are marked `release`")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -14,6 +15,8 @@ def pytest_collection_modifyitems(config, items):
         seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
         return seed < QUICK_SEEDS and not item.get_closest_marker("slow")
 
+    releasing = config.getoption("release", default=False)
+    items[:] = [item for item in items if bool(item.get_closest_marker("release")) == releasing]
     if config.getoption("quick", default=False):
         items[:] = filter(is_quick, items)
 

@@ -1,4 +1,4 @@
-"""The compiled code: its cache, its notice, and the two ways to debug it."""
+"""The compiled code: its cache, its notice, its fallbacks, and the two ways to debug it."""
 
 import ast
 import os
@@ -12,9 +12,10 @@ import numba
 import numpy as np
 import pytest
 
-from mimoselect.solvers import jit
+import mimoselect as ms
+from mimoselect.solvers.jit import folders
 
-SOLVERS = Path(jit.__file__).parent
+SOLVERS = Path(folders.__file__).parents[1]
 IMPORT = "from mimoselect.solvers.jit import kernel\n"
 
 # Between them these solves call every kernel.
@@ -49,7 +50,7 @@ except IndexError:
 def keyed_modules():
     paths = SOLVERS.rglob("*.py")
     modules = {".".join(path.relative_to(SOLVERS.parents[1]).with_suffix("").parts): path for path in paths}
-    return {module: path for module, path in modules.items() if jit.code_of(module)}
+    return {module: path for module, path in modules.items() if folders.code_of(module)}
 
 
 def python(code, *paths, **variables):
@@ -61,7 +62,9 @@ def python(code, *paths, **variables):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("switch", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
+@pytest.mark.parametrize(
+    "switch", ["NUMBA_DISABLE_JIT", pytest.param("NUMBA_BOUNDSCHECK", marks=pytest.mark.release)]
+)
 def test_small_solves_can_be_debugged(switch):
     """Without optimisation the checked kernels compile sooner, and they are cached apart from the others."""
     done = python(SMALL_SOLVES, SOLVERS.parents[1], Path(__file__).parents[1], NUMBA_OPT="0", **{switch: "1"})
@@ -103,6 +106,86 @@ def test_an_upgrade_never_keeps_a_stale_kernel(solvers, tmp_path):
     assert run(3) == ["3", "0", "False"]
 
 
+TOY = """
+from mimoselect.solvers.jit import inline, inner, kernel
+@inline
+def twice(x):
+    return 2 * x
+@inner
+def first(values):
+    return twice(values[0])
+@kernel
+def g(values):
+    return first(values) + 1
+"""
+USE_THE_TOY = """
+import numpy as np
+from mimoselect.solvers.toy import g
+print(g(np.arange(3, 5)), sum(g.stats.cache_hits.values()))
+"""
+NUMBA = "import numba, sys\nfrom numba.core import caching, codegen, cpu, event\n"
+CHANGES_IN_NUMBA = {
+    "a class has gone": "del caching.CompileResultCacheImpl",
+    "an option has gone": "del cpu._options_mixin.no_cfunc_wrapper",
+    "the events have gone": "del event.Listener",
+    "a method has another name": (
+        "load = caching.Cache._load_overload; del caching.Cache._load_overload\n"
+        "caching.Cache.load_overload = lambda self, s, c: c.refresh() or load(self, s, c)"
+    ),
+    "our locator is passed over": (
+        "make = caching.CacheImpl.__init__\n"
+        "def init(self, f): self._locator_classes = caching.CacheImpl._locator_classes; make(self, f)\n"
+        "caching.CacheImpl.__init__ = init"
+    ),
+    "a library must be built": (
+        "link = codegen.JITCodeLibrary.add_linking_library\n"
+        "def strict(self, other): other.codegen.magic_tuple(); link(self, other)\n"
+        "codegen.JITCodeLibrary.add_linking_library = strict"
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", CHANGES_IN_NUMBA)
+def test_a_change_inside_numba_costs_one_warning_and_not_the_answer(change, solvers, tmp_path):
+    (solvers / "toy.py").write_text(TOY)
+    first, second = (python(NUMBA + CHANGES_IN_NUMBA[change] + USE_THE_TOY, tmp_path) for _ in range(2))
+    assert (first.stdout, second.stdout) == ("7 0\n", "7 1\n")  # so it is still cached
+    assert first.stderr.count("Warning: a shortcut does not work") == first.stderr.count("Warning:") == 1
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_made_again(solvers, tmp_path):
+    (solvers / "toy.py").write_text(TOY)
+    python(USE_THE_TOY, tmp_path)
+    (index,) = solvers.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:-20])
+    runs = [python(USE_THE_TOY, tmp_path) for _ in range(2)]
+    assert [(run.stdout, "Warning" in run.stderr) for run in runs] == [("7 0\n", False), ("7 1\n", False)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("taken_away", "warning"),
+    [
+        ("import sys; sys.modules['llvmlite'] = None", "numba cannot be imported"),
+        pytest.param(NUMBA + CHANGES_IN_NUMBA["a class has gone"], "a shortcut", marks=pytest.mark.release),
+    ],
+    ids=["numba", "its internals"],
+)
+def test_the_paper_is_proven_without(taken_away, warning, paper, tmp_path):
+    proof = tmp_path / "proof"
+    command = ["select", "paper-5x5", "--json", "--proof", str(proof)]
+    code = f"{taken_away}\nfrom mimoselect.cli import main\nmain({command})"
+    done = python(code, SOLVERS.parents[1], NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stderr.count(f"warning: {warning}") == done.stderr.count("warning:") == 1
+    (tmp_path / "results.json").write_text(done.stdout)
+    results = ms.load_results(tmp_path / "results.json")
+    for name, compiled in ms.compare(paper).items():
+        assert results[name].optimal and np.array_equal(results[name].mask, compiled.mask)
+    assert ms.verify(paper, results, proof)
+
+
 def test_no_field_of_a_record_is_hidden_by_numpys_attributes():
     """Without the compiler, `record.size` would be NumPy's."""
     for module in keyed_modules():
@@ -126,7 +209,7 @@ def test_the_key_leaves_out_only_comments_and_docstrings():
         for node in ast.walk(tree):
             if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
                 del node.body[0]
-        assert statements(jit.code_of(module)) == statements(ast.unparse(tree)), module
+        assert statements(folders.code_of(module)) == statements(ast.unparse(tree)), module
 
 
 @pytest.mark.slow
@@ -141,7 +224,8 @@ def test_the_notice_comes_once_for_a_process_and_its_workers(solvers, tmp_path):
 
 def test_kernels_draw_only_on_what_the_cache_is_keyed_on():
     keyed = keyed_modules()
-    assert "mimoselect.solvers.jit" in keyed
+    keyed["mimoselect.solvers.jit"] = keyed["mimoselect.solvers.jit.__init__"]
+    assert "mimoselect.solvers.jit.shortcuts" in keyed
     for path in SOLVERS.rglob("*.py"):
         nodes = ast.parse(path.read_text(encoding="utf-8")).body
         imports = [n for n in nodes if isinstance(n, ast.ImportFrom) and n.module.startswith("mimoselect")]
@@ -150,4 +234,4 @@ def test_kernels_draw_only_on_what_the_cache_is_keyed_on():
             decorators = {getattr(d, "id", "") for d in getattr(node, "decorator_list", ())}
             if decorators & {"kernel", "inner", "inline"}:
                 used = {n.id for line in node.body for n in ast.walk(line) if isinstance(n, ast.Name)}
-                assert path in keyed.values() and used & outside <= set(jit.SHARED), (path, node.name)
+                assert path in keyed.values() and used & outside <= set(folders.SHARED), (path, node.name)
