@@ -23,11 +23,10 @@ SMALL_SOLVES = """
 import numpy as np
 import mimoselect as ms
 from mimoselect.objectives.task import task_of
-from mimoselect.solvers.certified import schedule
 from mimoselect.solvers.evaluator import Evaluator
-from oracle import Oracle, by_configurations, by_listing, by_supersets
+from oracle import Oracle
+from solver_parts import by_configurations, by_enumeration, by_local_search, by_supersets
 
-schedule.SMALL = 0  # so that the local search has a turn
 plain = ms.Scenario(ms.Array(3, 3), ms.Target(10, 10), [ms.Jammer(20, 30)], ms.Clutter(20, (-30, 30), 2))
 rules = ms.Rules(min_rx_distance=1, sidelobe_db=-1, mainlobe_deg=20)
 ruled = plain.replace({"target.sector": (0, 15), "rules": rules})
@@ -38,8 +37,10 @@ for scenario in (plain, ruled):
         Oracle(scenario).check(result.strategy, result.mask, result.merit_db, result.merit_bound_db)
 assert ms.verify(ruled, ms.select(ruled, ms.MFC(2, 2), proof=True), True)
 assert by_configurations(task_of(plain, ms.Joint(4)), 1e9).c.sum() == 4
+assert by_local_search(task_of(plain, ms.Joint(4))).sum() == 4
+assert by_local_search(task_of(ruled, ms.MFC(2, 2))).sum() == 4
 assert by_supersets(task_of(plain, ms.Joint(4))).c.sum() == 4
-assert by_listing(task_of(plain, ms.Hybrid(2, 1, 3))).c.sum() == 3
+assert by_enumeration(task_of(plain, ms.Hybrid(2, 1, 3))).c.sum() == 3
 try:  # and a wrong index is caught
     Evaluator(task_of(plain, ms.Joint(4))).sampled_values(np.ones((1, 12)))
 except IndexError:
