@@ -142,7 +142,8 @@ def test_ctrl_c_returns_what_is_known(paper, monkeypatch):
         return solve(self, visit)
 
     monkeypatch.setattr(visits.Solver, "solve", interrupted_at_the_tenth)
-    study = ms.tradeoff(paper, jobs=1)
+    with pytest.warns(ms.InputWarning, match="interrupted"):
+        study = ms.tradeoff(paper, jobs=1)
     assert study.solved == 9 and study.front and not study.front_proven
 
 

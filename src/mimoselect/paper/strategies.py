@@ -31,7 +31,7 @@ def power_gain(M: int, k_t: int, most: float = np.inf) -> float:
     return min(M / k_t, most)
 
 
-def _available(M: int, N: int) -> dict[str, tuple[int, str]]:
+def available(M: int, N: int) -> dict[str, tuple[int, str]]:
     """For each kind of count, how many there are to choose from, and of what."""
     return {
         "k": (M * N, "channels"),
@@ -69,7 +69,7 @@ class Strategy(ABC):
     def check(self, M: int, N: int, excluded: bool = False) -> None:
         """Raise InputError if the array is too small for these counts."""
         for key, k in self.counts.items():
-            most, what = _available(M, N)[key]
+            most, what = available(M, N)[key]
             if k > most:
                 has = f"the excluded antennas leave {most}" if excluded else f"the array has {most}"
                 raise InputError(
@@ -79,7 +79,7 @@ class Strategy(ABC):
     @classmethod
     def designs(cls, M: int, N: int) -> Iterator[Self]:
         """This strategy with every set of counts that the array allows."""
-        for counts in product(*(range(1, _available(M, N)[field.name][0] + 1) for field in fields(cls))):
+        for counts in product(*(range(1, available(M, N)[field.name][0] + 1) for field in fields(cls))):
             with suppress(InputError):
                 yield cls(*counts)
 
@@ -194,7 +194,8 @@ class Hybrid(Strategy):
 
     def feasible_set(self, M: int, N: int) -> FeasibleSet:
         binding = self.k_t < self.k_m * self.k_r  # k channels cannot touch more than k transmitters
-        return FeasibleSet(M, N, by_receiver=True, k_g=self.k_r, k_c=self.k_m, k_t=self.k_t if binding else M)
+        ruled_out = binding * (M - self.k_t)
+        return FeasibleSet(M, N, by_receiver=True, k_g=self.k_r, k_c=self.k_m, k_t=M - ruled_out)
 
     def constraints(self, M: int, N: int) -> list[Quadratic]:
         """Those of MFC, and Theorem 4's bounds (B.1), which some masks with too many columns meet too."""

@@ -28,7 +28,7 @@ class Tradeoff(Displayed):
     """The Pareto front of cost against SINR or, across scenes, against the objective.
 
     Attributes:
-        front: The designs that no cheaper one matches, cheapest first. It is empty if none obeys the rules.
+        front: The designs that no cheaper one matches, cheapest first. It is empty if none was found.
         front_gap_db: No design beats the front, at its cost or less, by more than this. It is infinite if a
             design that is cheaper than the whole front may obey the rules.
         designs: How many designs there are.
@@ -68,9 +68,10 @@ class Tradeoff(Displayed):
         return found
 
     def _title(self) -> str:
+        if not self.front and self.front_proven:
+            return f"None of the {self.designs} designs obeys the rules, which is proven."
         if not self.front:
-            found = "obeys the rules, which is proven" if self.front_proven else "was found to obey the rules"
-            return f"None of the {self.designs} designs {found}."
+            return f"The search of {self.designs} designs stopped before it found a mask; allow it more time."
         if self.front_proven:
             proof = "It is proven exact."
         elif math.isinf(self.front_gap_db):

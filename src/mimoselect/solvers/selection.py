@@ -1,5 +1,6 @@
 """Running a method on a scenario."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -7,10 +8,11 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from mimoselect.checks import InputError, choice, known
+from mimoselect.checks import InputError, InputWarning, choice, known
 from mimoselect.model.scenario import Scenario, strategies_of
 from mimoselect.objectives.task import Task, task_of
 from mimoselect.paper.masks import TIE
@@ -20,10 +22,11 @@ from mimoselect.paper.subproblem import PENALTY, TRUST
 from mimoselect.results.build import described, on_all_channels, scored
 from mimoselect.results.result import Certificate, Impossible, Result, Results
 from mimoselect.solvers import own_method
-from mimoselect.solvers.clock import clock
+from mimoselect.solvers.clock import clock, ctrl_c
 from mimoselect.solvers.interface import Options, Solution
+from mimoselect.solvers.overhead import warn_if_too_short
 from mimoselect.solvers.own_method import OwnMethod, name_of
-from mimoselect.solvers.selection_bias import warn_if_overstated, without_optimism
+from mimoselect.solvers.selection_bias import optimism_db, warn_if_overstated
 
 METHODS = {  # the module and the function of each
     "certified": ("certified", "solve"),
@@ -39,6 +42,7 @@ _ONLY_FOR = {  # the options that only one family of methods takes
 _FOR_MANY_SCENES = ("certified", "exhaustive", "greedy")
 _FOR_RULES = ("certified", "exhaustive")
 _THREADED_FROM = 1024  # channels; on smaller matrices BLAS threads only get in each other's way
+_LEAST_SECONDS = 0.5  # under a time limit, the held-out figure may take this, or half of what is left
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -72,7 +76,7 @@ def select(
             zeros and ones: a vector in channel order, or an N × M mask.
         seed: For the random choices. The same input and seed give the same mask.
         gap: Search until the answer is proven within this many dB of optimal.
-        time_limit: Search for up to this many seconds.
+        time_limit: Stop after this many seconds, which include setting the problem up.
         iterations: For the SCP methods, the number of convex problems to solve.
         samples: For the SCP methods, the number of random samples.
         backend: For the SCP methods: `native`, `clarabel`, `mosek`, or `cvxpy` for MOSEK when it is licensed
@@ -110,8 +114,10 @@ def select(
     method = method if callable(method) else choice(method, "method", METHODS)
     _check_method(method, options)
     chosen = strategies_of(scenario, "" if strategy is None else strategy)[0]
+    warn_if_too_short(scenario, options.time_limit)
+    began = clock()
     scenario.warn()
-    result = run(scenario, chosen, method, options)
+    result = run(scenario, chosen, method, options, began)
     warn_if_overstated(scenario, result)
     return result
 
@@ -121,7 +127,7 @@ def compare(scenario: Scenario, **options: Any) -> Results:
 
     Args:
         scenario: The radar and what it faces, with the counts of one strategy or more.
-        **options: Those of `select`.
+        **options: Those of `select`. The strategies share a `time_limit`.
 
     Returns:
         The results by strategy name. A strategy for which no mask obeys the rules is under `impossible`.
@@ -131,11 +137,20 @@ def compare(scenario: Scenario, **options: Any) -> Results:
         ['joint', 'factored', 'mfc', 'hybrid']
     """
     results: list[Result | Impossible] = []
-    for strategy in strategies_of(scenario):
+    strategies, began = strategies_of(scenario), clock()
+    time_limit = Options(time_limit=options.get("time_limit")).time_limit
+    for done, strategy in enumerate(strategies):
+        if time_limit is not None:
+            options["time_limit"] = max(began + time_limit - clock(), 0) / (len(strategies) - done)
         try:
             results.append(select(scenario, strategy, **options))
         except Impossible as impossible:
             results.append(impossible)
+        except KeyboardInterrupt:
+            if not results:
+                raise
+            warnings.warn(f"interrupted, so the results end before {strategy.name}", InputWarning, 2)
+            break
         if results[-1].stopped == "interrupt":
             break
     return Results(results)
@@ -186,27 +201,41 @@ def blas_threads(channels: int) -> AbstractContextManager:
     return _thread_pools().limit(limits=1 if channels <= _THREADED_FROM else None, user_api="blas")
 
 
-def run(scenario: Scenario, strategy: Strategy, method: str | OwnMethod, options: Options) -> Result:
-    """Solve over the working antennas, and report over the whole array."""
+def run(
+    scenario: Scenario,
+    strategy: Strategy,
+    method: str | OwnMethod,
+    options: Options,
+    began: float | None = None,
+) -> Result:
+    """Solve over the working antennas, and report over the whole array. A time limit counts from `began`."""
     check_ability(scenario, method)
+    began = clock() if began is None else began
+    deadline = np.inf if options.time_limit is None else began + options.time_limit
     solve = _solver(scenario, method)
     with blas_threads(scenario.array.M * scenario.array.N):
         task = task_of(scenario, strategy)
-        began = clock()
+        # Slow figures that need no mask come first, so that little is left to do when time is up.
+        full_db = scenario.problem().full_array_db
+        optimism = optimism_db(scenario, strategy, max((deadline - clock()) / 2, _LEAST_SECONDS))
+        solving = clock()
+        if options.time_limit is not None:
+            options = replace(options, time_limit=max(deadline - solving, 0))
         solution = solve(task, options)
-        seconds = clock() - began
+        seconds = clock() - solving
         if solution.c is None:
             from mimoselect.solvers.infeasibility import why_infeasible
 
             proven = solution.bound is not None and bool(solution.bound < 0)
             reason = why_infeasible(scenario, strategy, proven, solution.stopped)
-            full_db = scenario.problem().full_array_db
             raise Impossible(strategy, proven, reason, full_db, solution.stopped, solution.proof)
-        if callable(method):  # its mask stays as it is, even if a mirror image ties
-            result = replace(scored(scenario, task, solution.c, name_of(method)), seconds=seconds)
-        else:
-            result = result_of(scenario, task, method, solution, seconds)
-        return finished(scenario, result)
+        with ctrl_c() as pressed:
+            if callable(method):  # its mask stays as it is, even if a mirror image ties
+                result = replace(scored(scenario, task, solution.c, name_of(method)), seconds=seconds)
+            else:
+                result = result_of(scenario, task, method, solution, seconds)
+            result = finished(scenario, result, optimism)
+            return replace(result, stopped="interrupt") if pressed() else result
 
 
 def _solver(scenario: Scenario, method: str | OwnMethod) -> Callable[[Task, Options], Solution]:
@@ -237,13 +266,16 @@ def result_of(scenario: Scenario, task: Task, method: str, solution: Solution, s
     )
 
 
-def finished(scenario: Scenario, result: Result) -> Result:
-    """The result with every figure that describes it."""
-    return without_optimism(scenario, described(scenario, result))
+def finished(scenario: Scenario, result: Result, optimism: float = 0.0) -> Result:
+    """The result with every figure that describes it, and with `optimism_db` off the held-out one."""
+    result = described(scenario, result)
+    held_out = result.held_out_sinr_db
+    return result if held_out is None else replace(result, held_out_sinr_db=held_out - optimism)
 
 
 def _untie(task: Task, c: NDArray) -> NDArray:
     """If the mask's mirror image ties with it, as on a uniform array, the one with earlier channels."""
-    if c[::-1].tolist() > c.tolist() and abs(task.problem.h(c[::-1]) / task.problem.h(c) - 1) <= TIE:
-        return c[::-1]
-    return c
+    problem = task.problem
+    alone = abs(problem.a) ** 2 / (1 + np.linalg.norm(problem.A, axis=1) ** 2)  # h of each channel by itself
+    may_tie = c[::-1].tolist() > c.tolist() and np.isclose(alone @ c, alone @ c[::-1], rtol=1e-3, atol=0)
+    return c[::-1] if may_tie and abs(problem.h(c[::-1]) / problem.h(c) - 1) <= TIE else c

@@ -146,16 +146,20 @@ def local(
 
 
 @contextmanager
-def when_needed(function: Callable[[Any], Any], jobs: int | None) -> Iterator[Callable[[list], Iterator]]:
+def when_needed(
+    function: Callable[[Any], Any], jobs: int | None, deadline: float = float("inf")
+) -> Iterator[Callable[[list], Iterator]]:
     """Like `partial(map, function)`, but once the calls have taken a while, local workers take them over.
 
-    Each worker receives the function once, so that whatever it keeps serves its later calls.
+    Each worker receives the function once, so that whatever it keeps serves its later calls. None start
+    shortly before the `deadline`.
     """
     count, began = _count(jobs), clock()
+    alone = count == 1 or deadline - began < 3 * _SECONDS_ALONE
 
     def each(arguments: list) -> Iterator:
         left = deque(arguments)
-        while left and (count == 1 or clock() - began < _SECONDS_ALONE):
+        while left and (alone or clock() - began < _SECONDS_ALONE):
             yield function(left.popleft())
         for future in [pool().submit(_call_kept, argument) for argument in left]:
             yield pool().result(future)

@@ -10,19 +10,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError
 from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.scenes import Scenes
 from mimoselect.paper.masks import FeasibleSet
 from mimoselect.paper.problem import to_db, vec
-from mimoselect.paper.strategies import STRATEGIES, Joint, Strategy
 from mimoselect.results.front import Tradeoff
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import OPTIMAL_DB, OPTIMAL_IN_A_SECTOR_DB, Result
 from mimoselect.solvers.selection import finished
+from mimoselect.solvers.selection_bias import optimism_db
+from mimoselect.studies.pareto.catalogue import Catalogue, first_of_each
 
 _ROUNDING_DB = 1e-9  # a difference this small is rounding
-_MOST_HYBRIDS = 10**6  # each is held in memory, and gets a short solve
 _NEAR_IN_COUNTS = 6  # a design starts from the masks of this many designs with similar counts...
 _NEAR_IN_COST = 2  # ...and of this many on the front, on either side of its cost
 
@@ -38,19 +37,18 @@ class Designs:
         goal: The merit that is within `max_loss`, or ∞ without one.
     """
 
-    def __init__(self, scenario: Scenario, max_loss: float | None) -> None:
-        self.scenario, self.max_loss = scenario, max_loss
+    def __init__(self, scenario: Scenario, max_loss: float | None, seconds_each: float = np.inf) -> None:
+        """`seconds_each` is how long the figures of one member of the front may take."""
+        self.scenario, self.max_loss, self._seconds_each = scenario, max_loss, seconds_each
         self._rules = scenario.rules.named if scenario.rules else []
+        self._rules_on_antennas = any(rule != "sidelobe_db" for rule in self._rules)
         self.tolerance = OPTIMAL_IN_A_SECTOR_DB if scenario.target.sector else OPTIMAL_DB
         M, N = map(len, scenario.array.working)
-        self.strategies = _distinct(scenario, M, N)
-        self._feasible_sets = np.array([design.feasible_set(M, N) for design in self.strategies])
-        hardware = [design.hardware(M, N) for design in self.strategies]
-        self.costs = np.array([scenario.cost.of(parts) for parts in hardware])
-        self._outputs = np.array([parts.output for parts in hardware])
-        self._joint = np.array([isinstance(design, Joint) for design in self.strategies])
-        self._transmitters = np.array([parts.tx for parts in hardware])
-        self._counts = np.array([(parts.tx, parts.output / parts.rx, parts.rx) for parts in hardware])
+        self.strategies = Catalogue(M, N, scenario.cost, keep_synonyms=self._rules_on_antennas)
+        self.costs, self._feasible_sets = self.strategies.costs, self.strategies.feasible_sets
+        self._last_at_that_cost = np.searchsorted(self.costs, self.costs, "right") - 1
+        self._transmitters, receivers, _, self._outputs = self.strategies.hardware
+        self._counts = np.column_stack([self._transmitters, self._outputs / receivers, receivers])
 
         powers = {environment.power for environment in scenario.environments}
         gains = [[to_db(power.gain(M, k_t)) for power in powers] for k_t in range(1, M + 1)]
@@ -64,6 +62,7 @@ class Designs:
         self.lower = np.full(len(self.strategies), -np.inf)
         self.upper = full_db + to_db(scenes.allowance) + self._gains.max(axis=1)
         self._incumbents: dict[int, Result] = {}
+        self._optimism: dict[int, float] = {}
         self._solved: set[int] = set()
         self._proofs: dict[int, Proof] = {}
         self._proven_by = np.full(len(self.strategies), -1)  # the design whose proof gives each bound
@@ -71,14 +70,18 @@ class Designs:
     def _repeats(self) -> NDArray:
         """Marks each design that has the masks and the power of an earlier one, and so needs no solve."""
         marks = np.full(len(self.strategies), not self._rules)
-        _, first = np.unique(np.hstack([self._feasible_sets, self._gains]), axis=0, return_index=True)
-        marks[first] = False
+        marks[first_of_each([*self._feasible_sets, *self._gains.T])] = False
         return marks
+
+    def outline(self) -> NDArray:
+        """The designs with more channels than any that is no dearer. The front lies on them, or near."""
+        order = np.lexsort([-self._feasible_sets.by_receiver, -self._outputs, self.costs])
+        _, first = np.unique(np.maximum.accumulate(self._outputs[order]), return_index=True)
+        return order[first]
 
     def reached(self) -> NDArray:
         """The best merit found at each design's cost or less."""
-        last_at_that_cost = np.searchsorted(self.costs, self.costs, "right") - 1
-        return np.maximum.accumulate(self.lower)[last_at_that_cost]
+        return np.maximum.accumulate(self.lower)[self._last_at_that_cost]
 
     def front_cutoffs(self) -> NDArray:
         """The merit that each design must beat to change the front, or ∞ if its bound says that it cannot."""
@@ -97,7 +100,7 @@ class Designs:
         if self._rules:
             return
         coverable = (cutoffs < np.inf) & ~self._gains.any(axis=1)
-        for joint in np.flatnonzero(self._joint):
+        for joint in np.flatnonzero(np.logical_not(self._feasible_sets.by_receiver)):
             as_many = self._outputs == self._outputs[joint]
             covered = np.flatnonzero(coverable & as_many & (cutoffs > self.lower[joint]))
             if len(covered) > 1:
@@ -118,6 +121,8 @@ class Designs:
         """Take in a solve of design i, and pass its bound to the designs inside it."""
         self._solved.add(i)
         if result and result.merit_db > self.lower[i] + _ROUNDING_DB:
+            if result.merit_db >= self.reached()[i] - _ROUNDING_DB:
+                result = self._with_figures(i, result)
             self._incumbents[i], self.lower[i] = result, result.merit_db
         inside = self._inside(i)
         more_power = np.maximum(self._gains[inside] - self._gains[i], 0).max(axis=1)
@@ -129,17 +134,24 @@ class Designs:
             in_use = {j: kept for j, kept in self._proofs.items() if j in self._proven_by}
             self._proofs = in_use | {i: proof}
 
+    def _with_figures(self, i: int, result: Result) -> Result:
+        """A new member of the front is finished at once, so that little is left to do when time is up."""
+        if i not in self._optimism:
+            self._optimism[i] = optimism_db(self.scenario, result.strategy, self._seconds_each)
+        return finished(self.scenario, result, self._optimism[i])
+
     def _inside(self, i: int) -> NDArray:
         """The designs for which design i's bound holds too, since more channels never lower a merit.
 
         Under rules a mask that obeys may lie inside one that does not, so only the very same masks count.
+        A rule on antennas also depends on which ones a strategy leaves on, so then no other design does.
         """
-        own = FeasibleSet._make(self._feasible_sets[i].tolist())
-        inside = own.covers(FeasibleSet._make(self._feasible_sets.T))
+        if self._rules_on_antennas:
+            return np.array([i])
+        own = FeasibleSet._make(int(field[i]) for field in self._feasible_sets)
+        inside = own.covers(self._feasible_sets).astype(bool)
         if self._rules:
-            inside &= (self._outputs == self._outputs[i]) & (self._rules == ["sidelobe_db"])
-            inside &= self._transmitters <= self._transmitters[i]
-            inside[i] = True
+            inside &= (self._outputs == self._outputs[i]) & (self._transmitters <= self._transmitters[i])
         return np.flatnonzero(inside)
 
     def study(self, with_proof: bool) -> Tradeoff:
@@ -176,10 +188,10 @@ class Designs:
 
     def _best_at_each_cost(self) -> list[int]:
         """For each cost that has a mask, the first design that comes within rounding of its best merit."""
-        best = []
-        for cost in np.unique(self.costs[self.lower > -np.inf]):
-            merits = np.where(self.costs == cost, self.lower, -np.inf)
-            best.append(int(np.argmax(merits >= merits.max() - _ROUNDING_DB)))
+        known, best = np.flatnonzero(self.lower > -np.inf), []
+        for cost in np.unique(self.costs[known]):
+            tied = known[self.costs[known] == cost]
+            best.append(int(tied[np.argmax(self.lower[tied] >= self.lower[tied].max() - _ROUNDING_DB)]))
         return best
 
     def _finished(self, i: int) -> Result:
@@ -192,19 +204,4 @@ class Designs:
             result = replace(result, upper_bound_db=bound)
         if result.optimal:
             result = replace(result, stopped="finished")
-        return finished(self.scenario, result)
-
-
-def _distinct(scenario: Scenario, M: int, N: int) -> list[Strategy]:
-    """Every design, cheapest first. A hybrid that is a factored or MFC design by another name is left out."""
-    if M * (M + 1) // 2 * N > _MOST_HYBRIDS:
-        raise InputError(
-            f"{M} × {N} antennas have over {_MOST_HYBRIDS:,} designs; sweep the counts of one strategy"
-        )
-    distinct: dict[object, Strategy] = {}
-    about_antennas = bool(scenario.rules and set(scenario.rules.named) - {"sidelobe_db"})
-    for kind in STRATEGIES.values():
-        for design in kind.designs(M, N):
-            identity = design if about_antennas else (design.feasible_set(M, N), design.hardware(M, N))
-            distinct.setdefault(identity, design)
-    return sorted(distinct.values(), key=lambda design: scenario.cost.of(design.hardware(M, N)))
+        return result

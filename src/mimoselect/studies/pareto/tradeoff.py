@@ -10,20 +10,21 @@ the same however many processes share the round.
 """
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from mimoselect.checks import InputError, number
+from mimoselect.checks import InputError, InputWarning, number
 from mimoselect.model.scenario import Scenario, check_scenario
 from mimoselect.progress import progress_bar
 from mimoselect.results.front import Tradeoff
-from mimoselect.solvers.clock import clock
+from mimoselect.solvers.clock import clock, ctrl_c
 from mimoselect.solvers.interface import Options
+from mimoselect.solvers.overhead import warn_if_too_short
 from mimoselect.solvers.selection import blas_threads
 from mimoselect.solvers.selection_bias import warn_if_overstated
 from mimoselect.solvers.work import usual_work
@@ -42,6 +43,10 @@ _GROWTH = 4.0  # of the effort, from one visit to a design to the next
 _LISTING_REACH = 8.0  # a visit gets up to this many times its effort if it can then list the masks...
 _MOST_LISTING = 5.0  # ...but no more than a default `select` would spend on that
 _SURVEY_ROUNDS = 32
+_ROUGH_FRONT = (
+    16  # under a time limit, a short visit gets at most the share that leaves time for this many...
+)
+_GRACE_SECONDS = 1.0  # ...and so many are made even if they end this much too late
 _ROUND_EFFORT = 3.0  # a later round takes this much...
 _ROUND_SHARE = 1 / 8  # ...or this share of all so far, if that is more
 
@@ -90,24 +95,35 @@ def tradeoff(
         (Factored(k_t=5, k_r=3), True)
     """
     check_scenario(scenario)
-    scenario.warn()
     max_loss = None if max_loss is None else number(max_loss, "max loss", -300, 300)
     seconds = Options(time_limit=time_limit).time_limit
     effort = number(effort, "effort", 0, _MOST_EFFORT)
     if seconds is not None and effort != 1:
         raise InputError("a time limit takes the place of effort; give only one")
-    solver = Solver(scenario, proof=bool(proof))
+    warn_if_too_short(scenario, seconds, front=True)
+    seconds = np.inf if seconds is None else seconds
+    deadline, solver, interrupted = clock() + seconds, Solver(scenario, proof=bool(proof)), False
+    scenario.warn()
     with blas_threads(channels=0):  # one, as in the workers, since threads change the rounding
-        designs = Designs(scenario, max_loss)
-        with (
-            suppress(KeyboardInterrupt, TimeoutError),
-            workers.when_needed(solver.solve, jobs) as solve_each,
-            progress_bar(progress, bar_format="{desc} [{elapsed}]") as bar,
-        ):
-            _Search(designs, solve_each, seconds, bar).run(solver, effort)
+        designs = Designs(scenario, max_loss, seconds_each=(seconds + _GRACE_SECONDS) / (2 * _ROUGH_FRONT))
+        try:
+            with (
+                workers.when_needed(solver.solve, jobs, deadline) as solve_each,
+                progress_bar(progress, bar_format="{desc} [{elapsed}]") as bar,
+            ):
+                _Search(designs, solve_each, seconds, deadline, bar).run(solver, effort)
+        except KeyboardInterrupt:
+            interrupted = True
+        except TimeoutError:
+            if designs.lower.max() == -np.inf:
+                message = "time ran out before any design was found; raise the time limit"
+                warnings.warn(message, InputWarning, stacklevel=2)
         study = designs.study(solver.proof)
     if not study.solved:
         raise KeyboardInterrupt
+    if interrupted:
+        message = "interrupted; this is the front found so far, and its bounds hold"
+        warnings.warn(message, InputWarning, stacklevel=2)
     for result in [study.choice] if study.choice else study.front[-1:]:
         warn_if_overstated(scenario, result)
     return study
@@ -127,12 +143,13 @@ class _Search:
     def __init__(
         self,
         designs: Designs,
-        solve_each: Callable[[list[Visit]], Iterator[VisitResult | None]],
-        seconds: float | None,
+        solve_each: Callable[[list[Visit]], Iterator[VisitResult]],
+        seconds: float,
+        deadline: float,
         bar: tqdm,
     ) -> None:
         self.designs, self.solve_each, self.seconds, self.bar = designs, solve_each, seconds, bar
-        self.deadline = clock() + (np.inf if seconds is None else seconds)
+        self.deadline = deadline
         self.visits = np.zeros(len(designs.strategies), int)
         self.listing_efforts = np.full(len(self.visits), np.inf)
         self.rounds, self.spent = 0, 0.0
@@ -140,7 +157,7 @@ class _Search:
     def run(self, solver: Solver, effort: float) -> None:
         """Raises TimeoutError at the deadline."""
         task = solver.task(self.designs.strategies[0])
-        if self.seconds is not None:
+        if self.seconds < np.inf:
             available = self.seconds * _WORK_A_SECOND / usual_work(task)
             choice, bounds, masks = available / 2, available / 4, np.inf
         elif not task.simple:
@@ -155,13 +172,19 @@ class _Search:
         self.refine(self.for_masks, effort * masks)
 
     def survey(self) -> None:
-        """Give each design a short solve, beginning with an outline of the front in case time runs out."""
-        every = np.arange(len(self.visits))
-        cheapest, outline = every[:1], every[::-16]
-        for batch in [cheapest, outline, *np.array_split(every, _SURVEY_ROUNDS)]:
+        """Give each design a short solve, in an order that covers the whole range in case time runs out.
+
+        The outline comes first: its two ends, then its middle, its quarters, and so on.
+        """
+        every, outline = np.arange(len(self.visits)), self.designs.outline()
+        ever_finer = [outline[:: -(2**level)] for level in range(len(outline).bit_length(), -1, -1)]
+        rest = np.array_split(every, _SURVEY_ROUNDS)  # cheapest first, which rules most designs out
+        if self.seconds < np.inf:
+            rest = [every[first::_SURVEY_ROUNDS] for first in range(_SURVEY_ROUNDS)]
+        for batch in [every[:1], *ever_finer, *rest]:
             cutoffs = self.designs.front_cutoffs()
             new = batch[(cutoffs[batch] < np.inf) & (self.visits[batch] == 0)]
-            self.visit(dict.fromkeys(new, SHORT), cutoffs, anneal=False)
+            self.visit(dict.fromkeys(new, SHORT), cutoffs, anneal=False, seconds=self.seconds / _ROUGH_FRONT)
 
     def refine(self, next_aim: Callable[[], _Aim], allowed: float) -> None:
         """Rounds over the designs that promise most, until all are settled or the effort allowed is spent."""
@@ -209,11 +232,13 @@ class _Search:
         above = np.subtract(upper, levels, out=np.zeros(len(upper)), where=upper > levels)
         return np.minimum(above, _WIDEST_DB)
 
-    def visit(self, efforts: dict[int, float], cutoffs: NDArray, anneal: bool) -> None:
+    def visit(
+        self, efforts: dict[int, float], cutoffs: NDArray, anneal: bool, seconds: float = np.inf
+    ) -> None:
         """One round: solve these designs, the longest first so that the workers end together."""
         designs, order = self.designs, sorted(efforts, key=lambda i: -efforts[i])
         self.rounds += 1
-        seconds_left = self.deadline - clock() if self.visits.any() else np.inf  # so that there is an answer
+        deadline = time.time() + self.deadline - clock()
         visits = [
             Visit(
                 strategy=designs.strategies[i],
@@ -222,24 +247,32 @@ class _Search:
                 starts=designs.warm_starts(i) if self.visits[i] else [],
                 anneal=anneal,
                 seed=self.rounds,
-                deadline=time.time() + seconds_left,
+                deadline=deadline,
+                seconds=seconds,
             )
             for i in order
         ]
         for i, outcome in zip(order, self.solve_each(visits), strict=True):
-            if outcome is None:
-                continue
-            designs.update(i, outcome.result, outcome.bound_db, outcome.proof)
+            with ctrl_c() as pressed:
+                designs.update(i, outcome.result, outcome.bound_db, outcome.proof)
+                if outcome.interrupted or pressed():
+                    raise KeyboardInterrupt
             self.visits[i] += 1
             self.listing_efforts[i] = outcome.listing_effort
             self.spent += outcome.effort
-            if outcome.interrupted:
-                raise KeyboardInterrupt
             self.show_progress()
-        if clock() >= self.deadline:
-            raise TimeoutError
+            if self.out_of_time():
+                raise TimeoutError
+
+    def out_of_time(self) -> bool:
+        """Never before the two ends of the front are known."""
+        visited = np.count_nonzero(self.visits)
+        grace = min(self.seconds, _GRACE_SECONDS) if visited < _ROUGH_FRONT else 0
+        return visited >= 2 and clock() >= self.deadline + grace
 
     def show_progress(self) -> None:
+        if self.bar.disable:
+            return
         settled = np.sum(self.designs.front_cutoffs() == np.inf)
         text = f"tradeoff: {settled} of {len(self.visits)} designs settled"
         self.bar.set_description_str(text, refresh=False)

@@ -23,13 +23,15 @@ from mimoselect.solvers.work import usual_work
 # Effort is work, in units of one default solve.
 SHORT = 0.004  # the effort of little more than the root's bound and one climb
 _MOST_ANNEALING = 2.0  # a visit with more effort goes to the tree, which alone can settle the design
-_MOST_LISTING_WORK = 1e9  # for `exhaustive`, which no deadline stops
+_MOST_ENUMERATION_WORK = 1e9
+_SLOW_PACE = 5e8  # work in a second
 
 
 class Visit(NamedTuple):
     """What to solve. Masks under `cutoff_db` are of no interest, and `deadline` is by `time.time`.
 
-    With `anneal`, the effort goes to simulated annealing if that suits the design.
+    It ends then, or after `seconds`. With `anneal`, the effort goes to simulated annealing if that suits
+    the design.
     """
 
     strategy: Strategy
@@ -39,6 +41,7 @@ class Visit(NamedTuple):
     anneal: bool
     seed: int
     deadline: float
+    seconds: float = np.inf
 
 
 class VisitResult(NamedTuple):
@@ -62,34 +65,33 @@ class Solver:
     def task(self, strategy: Strategy) -> Task:
         return task_of(self.scenario, strategy, self._scenes)
 
-    def solve(self, visit: Visit) -> VisitResult | None:
-        """The outcome, or None if the time is up already."""
-        began, seconds_left = clock(), visit.deadline - time.time()
-        if seconds_left <= 0:
-            return None
+    def solve(self, visit: Visit) -> VisitResult:
+        """If the time is up already, the mask is the rounded relaxation."""
+        began, seconds = clock(), float(np.clip(visit.deadline - time.time(), 0, visit.seconds))
         task = self.task(visit.strategy)
         unit = usual_work(task)
         listing_effort = enumeration.listing_work(task) / unit
         effort, starts, annealing_work = visit.effort, visit.starts, 0.0
         if visit.anneal and annealing.suits(task) and effort < min(listing_effort, _MOST_ANNEALING):
-            c, annealing_work = annealing.anneal(task, effort * unit, visit.seed, starts)
+            work = min(effort * unit, seconds * _SLOW_PACE)
+            c, annealing_work = annealing.anneal(task, work, visit.seed, starts)
             effort, starts = SHORT, [*starts, c]
 
         options = Options(seed=visit.seed, proof=self.proof)
-        quick_to_list = listing_effort < min(3 * effort, _MOST_LISTING_WORK / unit)
-        if not task.simple and quick_to_list and not self.proof:
+        quick = listing_effort < min(3 * effort, _MOST_ENUMERATION_WORK / unit)
+        if quick and not task.simple and not self.proof and seconds == np.inf:
             method, found = "exhaustive", enumeration.solve(task, options)
         else:
-            limit = WorkLimit(effort, visit.cutoff_db, deadline=began + seconds_left)
+            limit = WorkLimit(effort, visit.cutoff_db, deadline=began + seconds)
             method, found = "certified", certified.solve(task, options, limit, starts)
 
         result = None
         if found.c is not None:
             result = result_of(self.scenario, task, method, replace(found, proof=None), clock() - began)
-        assert found.bound is not None
+        bound = np.inf if found.bound is None else found.bound
         return VisitResult(
             result=result,
-            bound_db=task.scenes.db(found.bound * task.scenes.allowance) if found.bound >= 0 else -np.inf,
+            bound_db=task.scenes.db(bound * task.scenes.allowance) if bound >= 0 else -np.inf,
             proof=found.proof,
             effort=(annealing_work + found.work) / unit,
             listing_effort=listing_effort if task.simple else np.inf,
