@@ -81,9 +81,14 @@ def falsified(value):
     if isinstance(value, bool):
         return [not value]
     if isinstance(value, str):
-        return ["mean-loss"]
+        return ["mean-loss", "mm"]
     if isinstance(value, list):
-        return [np.roll(value, 1).tolist(), value[:-1], (np.array(value) // 2).tolist()]
+        return [
+            np.roll(value, 1).tolist(),
+            value[:-1],
+            (np.array(value) // 2).tolist(),
+            np.add(value, 1).tolist(),
+        ]
     return [] if value is None else [value - 1, value + 1, value * 0, type(value)(value / 2)]
 
 

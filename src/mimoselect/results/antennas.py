@@ -1,6 +1,6 @@
 """What there is to build: the antennas that a design leaves on, and where they stand."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ class Antennas:
     unit: str
     tx: Positions
     rx: Positions
-    placement: bool = field(default=False, compare=False)
+    placement: bool
 
     @property
     def axes(self) -> str:
