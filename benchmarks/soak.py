@@ -15,7 +15,8 @@ from harness import table, write_section
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from oracle import KINDS, Oracle, by_configurations, by_listing, by_supersets, random_case, random_strategies
+from oracle import KINDS, Oracle, random_case, random_strategies
+from solver_parts import by_configurations, by_enumeration, by_supersets
 
 from mimoselect.checker.claims import Design
 from mimoselect.objectives.task import task_of
@@ -28,7 +29,7 @@ TITLE = "Soak test"
 SHARES = (0.33, 0.3, 0.065, 0.04, 0.008, 0.0067, 0.0003, 0.25)  # of the KINDS; the dear ones are rare
 ROUNDS = 3  # sets of four strategies in each scene
 # Of the solves that suit each in turn, the fraction that are left to that part of the solver alone.
-BY_CONFIGURATIONS, BY_SUPERSETS, BY_LISTING = 0.15, 0.3, 0.3
+BY_CONFIGURATIONS, BY_SUPERSETS, BY_ENUMERATION = 0.15, 0.3, 0.3
 CHUNK = 50  # scenes that a process takes at once
 HURRIED = (Options(proof=True, time_limit=0), Options(proof=True, gap=0.5))
 
@@ -49,8 +50,8 @@ def one_scene(seed):
         found = rng.random() < BY_CONFIGURATIONS and by_configurations(task, 3e4 if hurried else np.inf)
         if not found and rng.random() < BY_SUPERSETS:
             found = by_supersets(task, rounds=int(rng.integers(1, 10)) if hurried else 10)
-        if not found and rng.random() < BY_LISTING:
-            found = by_listing(task)
+        if not found and rng.random() < BY_ENUMERATION:
+            found = by_enumeration(task)
         listed = bool(found) and LISTED in found.proof.kinds
         found = found or certified.solve(task, HURRIED[rng.integers(2)] if hurried else Options(proof=True))
         mask, value, bound = None, -np.inf, found.bound
