@@ -68,9 +68,10 @@ def test_strong_jammers_against_mpmath(inr_db, target):
 
 
 @pytest.mark.parametrize("sector", [(0, 90), (-50, 20)])
-def test_eigen_clutter_by_iteration_is_the_dense_one(sector, monkeypatch):
-    monkeypatch.setattr(interference, "_DENSE_UP_TO", 0)
+def test_eigen_clutter_by_iteration_is_the_dense_one(sector):
     positions = ms.Array(12, 12).positions
-    iterated = interference._eigen_by_iteration(*positions, sector, 4)
+    angles, weights = ms.paper.signal_model.quadrature(*positions, sector)
+    sides = (ms.paper.steering(side, angles) for side in positions)
+    iterated = interference._eigen_by_iteration(*sides, weights, 4)
     dense = ms.paper.eigen_clutter(*positions, sector, 4, cnr_db=0)
     np.testing.assert_allclose(iterated / np.linalg.norm(iterated), dense, atol=1e-8)

@@ -6,7 +6,7 @@ vector. On a short interval v stays close to its chord, so h stays close to a qu
 the least and the greatest of its three Bernstein coefficients.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from mimoselect.checker.covariance import factor_range
 from mimoselect.checker.ridge import Residuals, blocks, residuals, squares
 from mimoselect.model.scenario import Scenario
+from mimoselect.model.smoothness import GAUSS_WEIGHTS, Panels, Smoothness, smoothness_of
 from mimoselect.paper.problem import Problem
 
 TOLERANCE = 2e-5  # of a value over a sector, as a share of it: under 0.0001 dB
+_FIRST_PHASE = 0.5  # radians by which the fastest term of h turns over a first interval
 
 
 class Values:
@@ -60,6 +62,19 @@ class Values:
         """The least and the most that the geometric mean of the scales over a sector can be."""
         logs = [np.log(self.gain(i)) - self._mean_log(i, full)[::-1] for i, full in enumerate(self._full)]
         return np.asarray(np.exp(np.mean(logs, axis=0)))
+
+    def mean_terms(self) -> tuple[list[NDArray], NDArray, float, float]:
+        """For a mean: each scene's vectors; the weights that sum some of their h to one term; the most that
+        such a term is too low; and the scale. In a sector, a term stands for one part of it."""
+        scenes = range(len(self.interference))
+        if not self.sector:
+            targets = [self.vectors(scene) for scene in scenes]
+            scale = np.exp(np.log([self.scales(scene, targets[scene]) for scene in scenes]).mean())
+            return targets, np.ones(1), 0.0, scale
+        parts = max(self._smoothness(scene).parts for scene in scenes)
+        averaged = [self._smoothness(scene).averaged(partial(self.vectors, scene), parts) for scene in scenes]
+        _, vectors, slacks = zip(*averaged, strict=True)
+        return list(vectors), GAUSS_WEIGHTS, max(slacks), self.mean_scale[1]
 
     @cached_property
     def own_range(self) -> NDArray:
@@ -120,52 +135,49 @@ class Values:
 
     def _least(self, scene: int, v: Residuals, least: float) -> float:
         """Lower `least` to the least h, or ratio to the full array's h, and prove that none is much lower."""
-        starts, width = self._intervals()
-        while len(starts):
-            h, error = self._quadratics(scene, v, starts, width)
+        panels = self._smoothness(scene).spans.refined(1, _FIRST_PHASE)
+        while len(panels.starts):
+            h, error = self._quadratics(scene, v, panels)
             full, full_error = np.ones_like(h), np.zeros_like(error)
             if self.loss:
-                full, full_error = self._quadratics(scene, self._full[scene], starts, width)
+                full, full_error = self._quadratics(scene, self._full[scene], panels)
             least = min(least, float((h / full)[::2].min()))  # the outer coefficients are h at the ends
             doubtful = (h - error < least * (1 - TOLERANCE) * (full + full_error)).any(axis=0)
-            starts, width = _quartered(starts[doubtful], width)
+            panels = _quartered(panels, doubtful)
         return least
 
     def _mean_log(self, scene: int, v: Residuals, allowed: float = TOLERANCE) -> NDArray:
         """Bounds on the mean of log h: the mean log of the coefficients, and the log of their mean."""
-        starts, width = self._intervals()
-        share = 1 / len(starts)  # of the sector, in one interval
+        panels = self._smoothness(scene).spans.refined(1, _FIRST_PHASE)
         total = np.zeros(2)
-        while len(starts):
-            h, error = self._quadratics(scene, v, starts, width)
+        while len(panels.starts):
+            h, error = self._quadratics(scene, v, panels)
             low = np.log(np.maximum(h - error, 1e-300)).mean(axis=0)
             high = np.log(h.mean(axis=0) + error)
-            ends = share * np.array([low, high])
+            ends = panels.shares * np.array([low, high])
             gaps = ends[1] - ends[0]
             settled = (gaps <= allowed / len(gaps) / 2) | (gaps.sum() <= allowed)
             total += ends[:, settled].sum(axis=1)
             allowed -= gaps[settled].sum()
-            starts, width = _quartered(starts[~settled], width)
-            share /= 4
+            panels = _quartered(panels, ~settled)
         return total
 
-    def _intervals(self) -> tuple[NDArray, float]:
-        """The starts and the width of intervals that cover the sector."""
-        low, high = self.sector or (0, 0)
-        count = 1 + int(2 * np.radians(high - low) * (self.rate + 1))
-        return low + (high - low) * np.arange(count) / count, (high - low) / count
+    def _smoothness(self, scene: int) -> Smoothness:
+        departure = self.scenario.scenes[scene].target.departure
+        return smoothness_of(self._environment(scene).array, self.sector, departure)
 
-    def _quadratics(self, scene: int, v: Residuals, starts: NDArray, width: float) -> tuple[NDArray, NDArray]:
-        """(3, intervals): the coefficients of the chord's squared length, and how far h can be from it."""
-        coefficients = []
-        for some in blocks(starts, len(self.problems[0].a)):
-            first, last = self.vectors(scene, some), self.vectors(scene, some + width)
+    def _quadratics(self, scene: int, v: Residuals, panels: Panels) -> tuple[NDArray, NDArray]:
+        """(3, panels): the coefficients of the chord's squared length, and how far h can be from it."""
+        n, coefficients = len(self.problems[0].a), []
+        for some in blocks(np.column_stack([panels.starts, panels.starts + panels.widths]), n):
+            starts, ends = some.T
             # h is blind to a phase common to all channels. Without it, none turns faster than half the rate.
-            turn = self._middle_phase(scene, some) - self._middle_phase(scene, some + width)
-            left, right = v(first), v(last) * np.exp(1j * turn)
+            turn = self._middle_phase(scene, starts) - self._middle_phase(scene, ends)
+            left, right = v(self.vectors(scene, starts)), v(self.vectors(scene, ends)) * np.exp(1j * turn)
             coefficients.append([squares(left), np.sum(left.conj() * right, axis=0).real, squares(right)])
         h = np.hstack(coefficients)
-        stray = np.linalg.norm(first[v.on, 0]) * (np.radians(width) * (self.rate / 2 + 1)) ** 2 / 8  # of v
+        sizes = self._smoothness(scene).sizes(np.bincount(v.on, minlength=n))[panels.spans]
+        stray = np.sqrt(sizes) * (panels.phases(2) / 2) ** 2 / 8  # of v from its chord
         return h, stray * (2 * np.sqrt(h.max(axis=0)) + stray)
 
     def _middle_phase(self, scene: int, angles: NDArray) -> NDArray:
@@ -178,5 +190,5 @@ class Values:
         return np.asarray(x * np.sin(np.radians(angles)) + z * np.cos(np.radians(angles)))
 
 
-def _quartered(starts: NDArray, width: float) -> tuple[NDArray, float]:
-    return (starts[:, None] + width * np.arange(4) / 4).ravel(), width / 4
+def _quartered(panels: Panels, chosen: NDArray) -> Panels:
+    return panels.pieces(*np.divmod(np.flatnonzero(np.repeat(chosen, 4)), 4), 4)

@@ -1,7 +1,7 @@
 """Where the antennas are, and how they respond to a direction."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -13,8 +13,9 @@ from mimoselect import checks
 from mimoselect.checks import InputError, InputWarning, choice, degrees, integer, items, number, shown, store
 from mimoselect.model.boards import BOARDS, LIGHT
 from mimoselect.model.keys import check_fields, checked
-from mimoselect.paper.inputs import as_array
-from mimoselect.paper.signal_model import aperture, steering, virtual_steering
+from mimoselect.model.response import Response
+from mimoselect.paper.inputs import as_array, as_vector
+from mimoselect.paper.signal_model import aperture
 
 MAX_CHANNELS = 4096
 UNITS = ("wavelength", "half-wavelength", "m", "mm")
@@ -206,7 +207,7 @@ class Array:
         response = np.array(self.calibration)
         if kind == "correction":  # an excluded channel's may be 0
             response = np.divide(1, response, out=np.zeros_like(response), where=response != 0)
-        gains = response / virtual_steering(*points(self), self.calibration_angle)
+        gains = response / self._uncalibrated.echoes(np.array([self.calibration_angle]))[:, 0]
         return np.asarray(gains / np.sqrt(np.mean(abs(gains[self.working_channels]) ** 2)))
 
     def steering(self, angle: ArrayLike, departure: ArrayLike | None = None, elevation: float = 0) -> NDArray:
@@ -220,12 +221,25 @@ class Array:
         Returns:
             (MN,), or a column for each angle.
         """
-        if departure is None:  # sectors call this often, and one call for both sides takes half the time
-            both, M = steering(np.concatenate(self.positions), angle, elevation), self.M
-            a = (both[:M, None] * both[M:]).reshape(M * self.N, *both.shape[1:])
-        else:
-            a = virtual_steering(*points(self), angle, departure, elevation)
-        return a if self.calibration is None else (self.gains * a.T).T
+        angles = as_vector(angle, "angle")
+        departures = None if departure is None else as_vector(departure, "departure")
+        if departures is not None and len({len(angles), len(departures)} - {1}) > 1:
+            raise InputError("angle and departure differ in length; give one value, or one for each source")
+        a = self._response.echoes(angles, departures, elevation)
+        return a if np.ndim(angle) or np.ndim(departure) or np.ndim(elevation) else a[:, 0]
+
+    @cached_property
+    def _uncalibrated(self) -> Response:
+        return Response(self.positions)
+
+    @cached_property
+    def _response(self) -> Response:
+        return replace(self._uncalibrated, calibration=None if self.calibration is None else self.gains)
+
+
+def response_of(array: Array) -> Response:
+    """The array's response, which is no part of its public interface."""
+    return array._response
 
 
 def points(array: Array) -> tuple[ArrayLike, ArrayLike]:

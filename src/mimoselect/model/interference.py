@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.model.geometry import Array, points
+from mimoselect.model.geometry import Array, points, response_of
 from mimoselect.model.sources import Clutter, Jammer
 from mimoselect.paper import signal_model
-from mimoselect.paper.problem import to_db
+from mimoselect.paper.problem import to_db, triangle
 
 _DENSE_UP_TO = 1024  # channels; beyond that, eigenpairs come from iteration...
 _MOST_BY_ITERATION = 40  # ...if they are this few...
@@ -20,9 +19,34 @@ _DISTINCT = 1e-6  # ...and their eigenvalues differ by this share of the largest
 
 def jammer_factor(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
     """√INR · a_r for each jammer of this model, as the columns of an (N, jammers) matrix."""
-    chosen = [jammer for jammer in jammers if jammer.model == model]
-    angles, elevations = [j.angle for j in chosen], [j.elevation for j in chosen]
-    return signal_model.jammer_factor(points(array)[1], angles, [j.inr_db for j in chosen], elevations)
+    return _heard(array, jammers, model)[0]
+
+
+def jammer_factors(array: Array, jammers: Sequence[Jammer]) -> tuple[NDArray, NDArray]:
+    """A `Problem`'s `private` factor, on the working antennas, and the coherent jammers' (MN, count)."""
+    tx, rx = array.working
+    private = _heard(array, jammers, "barrage")[:, rx]
+    private = thin(private[0] if len(private) == 1 else private[tx])
+    if array.calibration is not None:
+        private = array.gains[array.working_channels].reshape(len(tx), len(rx), 1) * private
+    return private, on_channels(array, jammers, "coherent")
+
+
+def on_channels(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
+    """(MN, count): the amplitude in each channel of each jammer of this model."""
+    heard = _heard(array, jammers, model) * np.ones((array.M, 1, 1))
+    return response_of(array).calibrated(np.vstack(list(heard)))
+
+
+def _heard(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
+    chosen = [(j.angle, j.elevation, j.inr_db) for j in jammers if j.model == model]
+    angles, elevations, inr_db = np.reshape(chosen, (-1, 3)).T
+    return np.asarray(response_of(array).jammers(angles, elevations) * 10 ** (inr_db / 20))
+
+
+def thin(F: NDArray) -> NDArray:
+    """A factor of F Fᴴ with no more columns than rows, for each matrix of a stack."""
+    return triangle(F.conj().mT).conj().mT if F.shape[-1] > F.shape[-2] else F
 
 
 def patch_angles(clutter: Clutter) -> NDArray:
@@ -38,37 +62,37 @@ def patch_angles(clutter: Clutter) -> NDArray:
 @lru_cache(maxsize=8)
 def clutter_factor(array: Array, clutter: Clutter | None) -> NDArray:
     """The (MN, rank) factor of the clutter covariance, scaled to the clutter's power."""
-    n, (tx, rx) = array.M * array.N, points(array)
+    n, response = array.M * array.N, response_of(array)
     if clutter is None:
         return np.zeros((n, 0), complex)
-    cnr_db = clutter.cnr_db + (to_db(n) if clutter.cnr_per == "channel" else 0)
+    power = 10 ** (clutter.cnr_db / 10) / (1 if clutter.cnr_per == "channel" else n)  # in one ideal channel
     if clutter.model == "eigen" and clutter.sector and clutter.rank:
-        if (large := _eigen_by_iteration(tx, rx, clutter.sector, clutter.rank)) is None:
-            factor = signal_model.eigen_clutter(tx, rx, clutter.sector, clutter.rank, cnr_db)
-        else:
-            factor = signal_model.with_power(large, cnr_db)
+        factor = response.calibrated(_eigen(array, clutter.sector, clutter.rank)) * np.sqrt(power)
     else:
-        factor = signal_model.patch_clutter(tx, rx, patch_angles(clutter), cnr_db, clutter.departures)
-    factor = array.gains[:, None] * factor
+        angles = patch_angles(clutter)
+        factor = response.echoes(angles, clutter.departures) * np.sqrt(power / len(angles))
     factor.flags.writeable = False
     return factor
 
 
-def _eigen_by_iteration(tx: Any, rx: Any, sector: tuple[float, float], rank: int) -> NDArray | None:
-    """The unscaled `eigen_clutter` of a large array, by ARPACK on a = a_t ⊗ a_r without the covariance.
+def _eigen(array: Array, sector: tuple[float, float], rank: int) -> NDArray:
+    """The largest eigenpairs of the mean of a aᴴ before calibration, scaled to the trace of that mean."""
+    n, (tx, rx) = array.M * array.N, points(array)
+    angles, weights = signal_model.quadrature(tx, rx, sector)
+    # A sector symmetric about broadside has its eigenvalues in close pairs, of which iteration can miss one.
+    suits = n > _DENSE_UP_TO and rank <= _MOST_BY_ITERATION and sector[0] != -sector[1]
+    if suits and len(angles) * (array.M + array.N) <= _MOST_ENTRIES:
+        factor = _eigen_by_iteration(*response_of(array).sides(angles), weights, rank)
+        if factor is not None:
+            return signal_model.with_power(factor, to_db(n))
+    return signal_model.eigen_clutter(tx, rx, sector, rank, to_db(n))
 
-    None if the dense route suits better. A sector that is symmetric about broadside has its eigenvalues in
-    close pairs, of which iteration can miss one.
-    """
-    M, n = len(tx), len(tx) * len(rx)
-    if n <= _DENSE_UP_TO or rank > _MOST_BY_ITERATION or sector[0] == -sector[1]:
-        return None
+
+def _eigen_by_iteration(a_t: NDArray, a_r: NDArray, weights: NDArray, rank: int) -> NDArray | None:
+    """The eigenpairs' unscaled factor, by ARPACK on a = a_t ⊗ a_r without the covariance, or None."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-    angles, weights = signal_model.quadrature(tx, rx, sector)
-    if len(angles) * (len(tx) + len(rx)) > _MOST_ENTRIES:
-        return None
-    a_t, a_r = signal_model.steering(tx, angles), signal_model.steering(rx, angles)
+    M, n = len(a_t), len(a_t) * len(a_r)
     b_t, b_r = a_t.conj() * weights, a_r.conj()
 
     def times(v: NDArray) -> NDArray:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, integer
-from mimoselect.model.interference import clutter_factor, jammer_factor
+from mimoselect.model.interference import clutter_factor, on_channels
 from mimoselect.model.scenario import Scenario
 from mimoselect.paper.problem import unvec
 from mimoselect.paper.signal_model import matched_filter, orthogonal_waveforms
@@ -45,8 +45,8 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
     N, samples = array.N, 4 * array.M
     phi = orthogonal_waveforms(array.M, samples)
     a = 10 ** (target.snr_db / 20) * array.steering(target.angle, target.departure, target.elevation)
-    clutter = clutter_factor(array, scenario.clutter) / np.where(array.gains, array.gains, 1)[:, None]
-    barrage, coherent = (jammer_factor(array, scenario.jammer, model) for model in ("barrage", "coherent"))
+    clutter = clutter_factor(array, scenario.clutter)
+    barrage, coherent = (on_channels(array, scenario.jammer, model) for model in ("barrage", "coherent"))
 
     def gaussian(*shape: int) -> NDArray:
         return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
@@ -55,14 +55,18 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
         """Receiver n hears each waveform m, weighted by the path from m through the reflectors to n."""
         return unvec(gaussian(count, reflectors.shape[1]) @ reflectors.T, N) @ phi
 
+    def jamming(amplitudes: NDArray, signals: NDArray) -> NDArray:
+        """Each jammer's signal passes each matched filter, and reaches each channel with its amplitude."""
+        filtered, paths = signals @ phi.conj().T, amplitudes.reshape(array.M, N, amplitudes.shape[1])
+        return np.asarray(np.einsum("pjm,mnj->pmn", filtered, paths).reshape(len(signals), -1))
+
     out = Snapshots(*np.empty((2, pulses, array.M * N), complex))
     step = 1 + 2**18 // (N * samples)
     for start in range(0, pulses, step):
         count = min(step, pulses - start)
-        received, noise = echo(clutter, count), gaussian(count, N, samples)
-        received += barrage @ gaussian(count, barrage.shape[1], samples)
-        received += coherent @ gaussian(count, coherent.shape[1], 1) * phi.sum(axis=0)
-        sources = array.gains * matched_filter(received, phi)  # the noise does not pass through the gains
-        out.interference[start : start + count] = sources + matched_filter(noise, phi)
+        received = matched_filter(echo(clutter, count) + gaussian(count, N, samples), phi)
+        received += jamming(barrage, gaussian(count, barrage.shape[1], samples))
+        received += jamming(coherent, gaussian(count, coherent.shape[1], 1) * phi.sum(axis=0))
+        out.interference[start : start + count] = received
         out.target[start : start + count] = matched_filter(echo(a[:, None], count), phi)
     return out

@@ -1,9 +1,9 @@
 """The worst case and the mean of h over a whole interval of angles, with proven error bounds.
 
-A grid can step over the narrow dip beside a strong jammer, so nothing here trusts samples alone. The aperture
-limits every derivative of h(θ). On a short panel h is therefore within a known distance of the polynomial
-through a few samples, and a polynomial lies between the least and the greatest of its Bernstein coefficients
-(Farouki 2012). Panels are split until those enclosures settle the question.
+A grid can step over the narrow dip beside a strong jammer, so nothing here trusts samples alone. Every
+derivative of h(θ) is limited (`model.smoothness`). On a short panel h is therefore within a known distance of
+the polynomial through a few samples, and a polynomial lies between the least and the greatest of its
+Bernstein coefficients (Farouki 2012). Panels are split until those enclosures settle the question.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mimoselect.model.smoothness import Panels
 
 _DEGREE = 10
 _PIECES = 16  # a panel is enclosed piece by piece, and each piece that stays in doubt becomes a panel
@@ -37,80 +39,77 @@ _TO_PIECES = _to_pieces()
 
 
 class Curve(NamedTuple):
-    """A function h(θ) = a(θ)ᴴ W a(θ) of an angle in degrees, where W lies between 0 and I.
-
-    `size` is ‖a‖², and `aperture` the diameter of the virtual array in wavelengths. Per radian, the m-th
-    derivative of h is then at most size · (2π aperture + m)^m.
-    """
+    """A function h(θ) = a(θ)ᴴ W a(θ) of an angle in degrees, with its size on each span of a sector."""
 
     at: Callable[[NDArray], NDArray]
-    size: float
-    aperture: float
+    sizes: NDArray
 
-    def phase(self, width: float, order: int) -> float:
-        """The bound on the derivative of this order, to the power 1/order, times a width in degrees."""
-        return float(np.radians(width) * (2 * np.pi * self.aperture + order))
-
-    def enclose(self, starts: NDArray, width: float) -> tuple[NDArray, NDArray, NDArray]:
+    def enclose(self, panels: Panels) -> tuple[NDArray, NDArray, NDArray]:
         """Samples on these panels, and the coefficients of polynomials under and over h on each piece."""
-        samples = self.at((starts[:, None] + width * _NODES).ravel()).reshape(len(starts), -1)
         order = _DEGREE + 1
-        remainder = 4 * self.size * (self.phase(width, order) / 4) ** order / factorial(order)
-        error = remainder + _SAMPLE_ERROR * samples.max(axis=1, keepdims=True)
+        angles = panels.starts[:, None] + panels.widths[:, None] * _NODES
+        samples = self.at(angles.ravel()).reshape(-1, order)
+        remainder = self.sizes[panels.spans] * (panels.phases(order) / 4) ** order * (4 / factorial(order))
+        error = (remainder + _SAMPLE_ERROR * samples.max(axis=1))[:, None]
         middle = samples @ _TO_PIECES
         return samples, (middle - error).reshape(-1, order), (middle + error).reshape(-1, order)
 
 
-def _first_panels(curve: Curve, low: float, high: float) -> tuple[NDArray, float]:
-    count = 1 + int(curve.phase(high - low, _DEGREE + 1) / _FIRST_PHASE)
-    return low + (high - low) * np.arange(count) / count, (high - low) / count
+def first_panels(spans: Panels) -> Panels:
+    """The panels that `least_ratio` and `mean_log` start from, for a sector with these spans."""
+    return spans.refined(_DEGREE + 1, _FIRST_PHASE)
 
 
-def _split(starts: NDArray, width: float, doubtful: NDArray) -> tuple[NDArray, float]:
-    return (starts[:, None] + width * np.arange(_PIECES) / _PIECES).ravel()[doubtful], width / _PIECES
+def _divisible(panels: Panels) -> NDArray:
+    """For each piece, whether it may become a panel."""
+    return np.repeat(panels.widths > _NARROWEST, _PIECES)
+
+
+def _split(panels: Panels, doubtful: NDArray) -> Panels:
+    return panels.pieces(*np.divmod(np.flatnonzero(doubtful), _PIECES), _PIECES)
 
 
 def least_ratio(
-    top: Curve, bottom: Curve | None, low: float, high: float, known: float = np.inf
+    top: Curve, bottom: Curve | None, panels: Panels, known: float = np.inf
 ) -> tuple[float, float]:
-    """The least top / bottom met between two angles, and where. `bottom` is 1 if None.
+    """The least top / bottom met on these panels, and where. `bottom` is 1 if None.
 
     No angle has a ratio lower, by more than WORST_TOLERANCE, than the lesser of that and `known`.
     """
-    starts, width = _first_panels(top, low, high)
-    least, where = np.inf, low
-    while len(starts):
-        ratios, under, _ = top.enclose(starts, width)
+    least, where = np.inf, float(panels.starts[0])
+    while len(panels.starts):
+        ratios, under, _ = top.enclose(panels)
         over: NDArray | float = 1.0
         if bottom is not None:
-            samples, _, over = bottom.enclose(starts, width)
+            samples, _, over = bottom.enclose(panels)
             ratios = ratios / samples
         panel, node = divmod(int(ratios.argmin()), _DEGREE + 1)
         if ratios[panel, node] < least:
-            least, where = float(ratios[panel, node]), float(starts[panel] + width * _NODES[node])
+            least = float(ratios[panel, node])
+            where = float(panels.starts[panel] + panels.widths[panel] * _NODES[node])
         doubtful = np.asarray((under < min(least, known) * (1 - WORST_TOLERANCE) * over).any(axis=1))
-        starts, width = _split(starts, width, doubtful & (width > _NARROWEST))
-    return least, min(where, high)
+        panels = _split(panels, doubtful & _divisible(panels))
+    return least, where
 
 
-def mean_log(curve: Curve, low: float, high: float) -> tuple[float, float]:
-    """Two numbers, about MEAN_TOLERANCE apart, between which the mean of log h over the interval lies.
+def mean_log(curve: Curve, panels: Panels) -> tuple[float, float]:
+    """Two numbers, about MEAN_TOLERANCE apart, between which the mean of log h over the panels lies.
 
     Over a piece, a polynomial's mean is the mean of its coefficients. Since log is concave, the mean of log h
     lies between the mean of the coefficients' logarithms and the logarithm of their mean.
     """
-    starts, width = _first_panels(curve, low, high)
-    share, totals, allowed = 1 / len(starts), np.zeros(2), MEAN_TOLERANCE
-    while len(starts):
-        _, under, over = curve.enclose(starts, width)
-        share /= _PIECES
-        ends = share * np.array([np.log(np.maximum(under, 1e-300)).mean(axis=1), np.log(over.mean(axis=1))])
+    totals, allowed = np.zeros(2), MEAN_TOLERANCE
+    while len(panels.starts):
+        _, under, over = curve.enclose(panels)
+        shares = np.repeat(panels.shares / _PIECES, _PIECES)
+        ends = shares * np.array([np.log(np.maximum(under, 1e-300)).mean(axis=1), np.log(over.mean(axis=1))])
         errors = ends[1] - ends[0]
         order = np.argsort(errors)
         doubtful = np.zeros(len(errors), bool)
-        if errors.sum() > allowed and width > _NARROWEST:  # keep the surest pieces, for half of what is left
+        if errors.sum() > allowed:  # keep the surest pieces, for half of what is left
             doubtful[order] = np.cumsum(errors[order]) > allowed / 2
+        doubtful &= _divisible(panels)
         totals += ends[:, ~doubtful].sum(axis=1)
         allowed -= errors[~doubtful].sum()
-        starts, width = _split(starts, width, doubtful)
+        panels = _split(panels, doubtful)
     return float(totals[0]), float(totals[1])

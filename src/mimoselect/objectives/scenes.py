@@ -6,7 +6,6 @@ those numbers, or their geometric mean. It is always to be made large, and for a
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from math import factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,11 @@ from numpy.typing import NDArray
 from mimoselect.checks import InputError
 from mimoselect.model.across import Scene
 from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.enclosure import WORST_TOLERANCE, Curve, least_ratio, mean_log
+from mimoselect.model.smoothness import GAUSS_WEIGHTS, NODES, Panels, Smoothness, smoothness_of
+from mimoselect.objectives.enclosure import WORST_TOLERANCE, Curve, first_panels, least_ratio, mean_log
 from mimoselect.paper.problem import Problem, to_db
 
 _GRID_PHASE = 0.8  # radians by which the fastest term of h turns from one sampled angle to the next
-_GAUSS_NODES = 4  # a mean over a sector is sampled at this many nodes in each panel...
-_GAUSS_PHASE = 1.0  # ...over which that term turns by this much
 _SAMPLED_ENTRIES = 2**22  # a sector is sampled more thinly if its vectors would have more entries than this
 _MOST_ENTRIES = 2**23  # the limit where it cannot be
 _MOST_PANELS = 20_000  # a sector of more beamwidths than about this is refused
@@ -96,7 +94,7 @@ class Scenes:
         if self.sector is None:
             value = float(np.exp(np.log(self.listed(c)).mean()))
             return Assessment(value, value)
-        low, high = self._mean_log(self._curves(self._responders(c)))
+        low, high = self._mean_log(self._curves(self.problems, c))
         return Assessment(np.exp(low) * self._mean_scales[0], np.exp(high) * self._mean_scales[1])
 
     def worst(self, c: NDArray) -> Assessment:
@@ -106,16 +104,17 @@ class Scenes:
             scene = int(np.argmax(listed <= listed.min() * (1 + 1e-9)))
             return Assessment(listed.min(), listed.min(), scene, self.scenario.scenes[scene].target.angle)
         found = Assessment(np.inf, np.inf)
-        for scene, curve in enumerate(self._curves(self._responders(c))):
+        for scene, curve in enumerate(self._curves(self.problems, c)):
             full, gain = self._full_curves[scene] if self.is_loss else None, self._gains[scene]
-            ratio, angle = least_ratio(curve, full, *self.sector, known=found.upper / gain)
+            ratio, angle = least_ratio(curve, full, self._first_panels[scene], known=found.upper / gain)
             if ratio * gain < found.upper:
+                angle = min(angle, self.sector[1])
                 found = Assessment(ratio * gain * (1 - WORST_TOLERANCE), ratio * gain, scene, angle)
         return found
 
     def profile(self, c: NDArray, angles: NDArray) -> NDArray:
         """(scenes, angles): the scaled h of the mask c, with each scene's target moved to each angle."""
-        found = np.array([curve.at(angles) for curve in self._curves(self._responders(c))])
+        found = np.array([curve.at(angles) for curve in self._curves(self.problems, c)])
         if self.is_loss:
             found /= [curve.at(angles) for curve in self._full_curves]
         return np.asarray(found * self._gains[:, None])
@@ -137,46 +136,39 @@ class Scenes:
         if self.sector is None:
             return self._rows(every, None)
         if self.mean:
-            return self._quadrature()
+            return self._quadrature[0]
         most = max(3, _SAMPLED_ENTRIES // (len(every) * len(self.problems[0].a)))
-        count = min(2 + int(self._outline.phase(self.sector[1] - self.sector[0], 2) / _GRID_PHASE), most)
-        return self._rows(every, np.linspace(*self.sector, count))
+        phase = max(smoothness.spans.phases(2).sum() for smoothness in self._smoothness)
+        return self._rows(every, np.linspace(*self.sector, min(2 + int(phase / _GRID_PHASE), most)))
 
     @property
     def panel(self) -> int:
         """How many rows of the discretisation make one term of a mean."""
-        return _GAUSS_NODES if self.mean and self.sector else 1
-
-    @property
-    def panels(self) -> int:
-        """Into how many equal panels the sector is cut for a mean."""
-        low, high = self.sector or (0, 0)
-        return 1 + int(self._outline.phase(high - low, 2 * _GAUSS_NODES) / _GAUSS_PHASE)
+        return NODES if self.mean and self.sector else 1
 
     @property
     def slack(self) -> float:
-        """The most by which Gauss's rule can fall short of a panel's mean of scaled h."""
-        if not (self.mean and self.sector):
-            return 0.0
-        q, width = _GAUSS_NODES, (self.sector[1] - self.sector[0]) / self.panels
-        constant = factorial(q) ** 4 / ((2 * q + 1) * factorial(2 * q) ** 3)
-        derivative = self._outline.phase(width, 2 * q) ** (2 * q)
-        return constant * derivative * self._outline.size * self._mean_scales[1]
+        """The most by which a term of a mean can fall short of its share of the sector."""
+        return self._quadrature[1] if self.mean and self.sector else 0.0
 
-    def _quadrature(self) -> Discretisation:
-        """Gauss's nodes on each panel. The mean of log h over a panel is at most the log of the mean of h."""
-        low, high = self.sector or (0, 0)
-        count = len(self.scenario.scenes) * self.panels
-        if count * _GAUSS_NODES * len(self.problems[0].a) > _MOST_ENTRIES:
+    @cached_property
+    def _quadrature(self) -> tuple[Discretisation, float]:
+        """The rows and the slack for a mean over a sector."""
+        parts = max(smoothness.parts for smoothness in self._smoothness)
+        count = len(self.scenario.scenes) * parts * NODES
+        if count * len(self.problems[0].a) > _MOST_ENTRIES:
             raise InputError(
-                f"a mean over this sector takes {count * _GAUSS_NODES:,} scenes, too many for an array of "
-                "this size; narrow target.sector, list fewer values in [across], or use 'worst-loss'"
+                f"a mean over this sector takes {count:,} scenes, too many for an array of this size; "
+                "narrow target.sector, list fewer values in [across], or use 'worst-loss'"
             )
-        nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
-        in_panels = np.arange(self.panels)[:, None] + (nodes + 1) / 2
-        angles = low + (high - low) * in_panels.ravel() / self.panels
-        rows = self._rows(range(len(self.scenario.scenes)), angles)
-        return rows._replace(scale=np.tile(weights / 2, count) * self._mean_scales[1])
+        scale, rows, slacks = np.tile(GAUSS_WEIGHTS, parts) * self._mean_scales[1], [], []
+        for index, scene in enumerate(self.scenario.scenes):
+            vectors = partial(self.scenario.environments[scene.environment].target_vectors, scene.target)
+            angles, targets, slack = self._smoothness[index].averaged(vectors, parts)
+            indices, interference = np.full(len(angles), index), np.full(len(angles), scene.environment)
+            rows.append(Discretisation(indices, angles, interference, scale, targets.T))
+            slacks.append(slack)
+        return Discretisation.joined(rows), max(slacks) * self._mean_scales[1]
 
     def _rows(self, scenes: Sequence[int], angles: NDArray | None) -> Discretisation:
         """These scenes at each of these angles, or at their own."""
@@ -193,7 +185,7 @@ class Scenes:
     def listed(self, c: NDArray) -> NDArray:
         """The scaled h of each listed scene, where there is no sector."""
         targets = np.split(self.discretisation.targets, len(self.problems))  # each has as many, in a run
-        found = [h(own.T) for h, own in zip(self._responders(c), targets, strict=True)]
+        found = [responder(problem, c)(own.T) for problem, own in zip(self.problems, targets, strict=True)]
         return np.concatenate(found) * self.discretisation.scale
 
     @cached_property
@@ -207,9 +199,6 @@ class Scenes:
             gains.append(snr / environment.problem().snr if self.is_loss else snr * louder)
         return np.array(gains)
 
-    def _responders(self, c: NDArray) -> list[Callable[[NDArray], NDArray]]:
-        return [responder(problem, c) for problem in self.problems]
-
     @cached_property
     def _full(self) -> list[Callable[[NDArray], NDArray]]:
         everything = np.ones(len(self.problems[0].a))
@@ -217,35 +206,43 @@ class Scenes:
 
     @cached_property
     def _full_curves(self) -> list[Curve]:
-        return self._curves(self._full)
+        unadjusted = [environment.problem() for environment in self.scenario.environments]
+        return self._curves(unadjusted, np.ones(len(self.problems[0].a)))
 
     @cached_property
-    def _outline(self) -> Curve:
-        """The largest size and aperture that any scene has, which limit how fast every h can change."""
-        environments = self.scenario.environments
-        size = max(np.linalg.norm(environment.problem().a) ** 2 for environment in environments)
-        aperture = max(array.aperture for array in {environment.array for environment in environments})
-        outline = Curve(at=np.ones_like, size=float(size), aperture=aperture)
-        if self.sector and outline.phase(self.sector[1] - self.sector[0], 0) > 2 * np.pi * _MOST_PANELS:
-            raise InputError(
-                f"target.sector cannot be covered with an aperture of {outline.aperture:.3g} wavelengths; "
-                "check array.unit, or narrow the sector"
-            )
-        return outline
+    def _smoothness(self) -> list[Smoothness]:
+        """How fast h can change over the sector, in each scene."""
+        sector, found = self.sector or (0, 0), []
+        for scene in self.scenario.scenes:
+            array = self.scenario.environments[scene.environment].array
+            if array.aperture * np.radians(sector[1] - sector[0]) > _MOST_PANELS:
+                raise InputError(
+                    f"target.sector cannot be covered with an aperture of {array.aperture:.3g} wavelengths; "
+                    "check array.unit, or narrow the sector"
+                )
+            found.append(smoothness_of(array, sector, scene.target.departure))
+        return found
 
-    def _curves(self, responders: Sequence[Callable[[NDArray], NDArray]]) -> list[Curve]:
-        """h against the target's angle, in each scene."""
-        step = max(1, _BLOCK // len(self.problems[0].a))
+    @cached_property
+    def _first_panels(self) -> list[Panels]:
+        distinct = {smoothness: first_panels(smoothness.spans) for smoothness in set(self._smoothness)}
+        return [distinct[smoothness] for smoothness in self._smoothness]
+
+    def _curves(self, problems: Sequence[Problem], c: NDArray) -> list[Curve]:
+        """h of the mask c against the target's angle, in each scene."""
+        step = max(1, _BLOCK // len(c))
+        responders = [responder(problem, c) for problem in problems]
 
         def at(scene: Scene, angles: NDArray) -> NDArray:
             environment, h = self.scenario.environments[scene.environment], responders[scene.environment]
             blocks = (angles[start : start + step] for start in range(0, len(angles), step))
             return np.concatenate([h(environment.target_vectors(scene.target, block)) for block in blocks])
 
-        return [self._outline._replace(at=partial(at, scene)) for scene in self.scenario.scenes]
+        scenes = zip(self.scenario.scenes, self._smoothness, strict=True)
+        return [Curve(partial(at, scene), smoothness.sizes(np.ones(len(c)))) for scene, smoothness in scenes]
 
     def _mean_log(self, curves: Sequence[Curve]) -> NDArray:
-        return np.asarray(np.mean([mean_log(curve, *self.sector or (0, 0)) for curve in curves], axis=0))
+        return np.asarray(np.mean(list(map(mean_log, curves, self._first_panels)), axis=0))
 
     @cached_property
     def _mean_scales(self) -> NDArray:

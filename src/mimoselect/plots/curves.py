@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from mimoselect.model.geometry import response_of
 from mimoselect.model.interference import patch_angles
 from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.sidelobes import Pattern
 from mimoselect.paper.problem import vec
-from mimoselect.paper.signal_model import steering
 from mimoselect.plots.style import GREY, RED, look
 from mimoselect.results.result import Result
 
@@ -31,9 +31,9 @@ def pattern_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray
 def barrage_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray:
     """Σ_m |w_mᴴ a_r(θ)|² in dB: what a barrage jammer meets, as each matched filter gets its own noise."""
     array = scenario.array
-    a_r = steering(array.positions[1].tolist(), angles, scenario.target.elevation)
-    by_transmitter = (weights.conj() * array.gains).reshape(array.M, -1)
-    return _floored_db(np.sum(abs(by_transmitter @ a_r) ** 2, axis=0))
+    heard = response_of(array).jammers(angles, scenario.target.elevation)
+    by_transmitter = (weights.conj() * array.gains).reshape(array.M, 1, -1)
+    return _floored_db(np.sum(abs(by_transmitter @ heard) ** 2, axis=(0, 1)))
 
 
 def unadapted_db(scenario: Scenario, mask: NDArray, angles: NDArray) -> NDArray:
