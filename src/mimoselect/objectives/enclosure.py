@@ -43,12 +43,21 @@ class Curve(NamedTuple):
 
     at: Callable[[NDArray], NDArray]
     sizes: NDArray
+    known: tuple[Panels, NDArray] | None = None  # the samples on some panels
+
+    def remembering(self, panels: Panels) -> "Curve":
+        """The same curve, which samples these panels now and never again."""
+        return self._replace(known=(panels, self._samples(panels)))
+
+    def _samples(self, panels: Panels) -> NDArray:
+        if self.known and self.known[0] is panels:
+            return self.known[1]
+        angles = panels.starts[:, None] + panels.widths[:, None] * _NODES
+        return self.at(angles.ravel()).reshape(angles.shape)
 
     def enclose(self, panels: Panels) -> tuple[NDArray, NDArray, NDArray]:
         """Samples on these panels, and the coefficients of polynomials under and over h on each piece."""
-        order = _DEGREE + 1
-        angles = panels.starts[:, None] + panels.widths[:, None] * _NODES
-        samples = self.at(angles.ravel()).reshape(-1, order)
+        samples, order = self._samples(panels), _DEGREE + 1
         remainder = self.sizes[panels.spans] * (panels.phases(order) / 4) ** order * (4 / factorial(order))
         error = (remainder + _SAMPLE_ERROR * samples.max(axis=1))[:, None]
         middle = samples @ _TO_PIECES

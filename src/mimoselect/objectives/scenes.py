@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checks import InputError
-from mimoselect.model.across import Scene
+from mimoselect.model.geometry import response_of
 from mimoselect.model.scenario import Scenario
 from mimoselect.model.smoothness import GAUSS_WEIGHTS, NODES, Panels, Smoothness, smoothness_of
+from mimoselect.model.sources import Target
 from mimoselect.objectives.enclosure import WORST_TOLERANCE, Curve, first_panels, least_ratio, mean_log
+from mimoselect.objectives.responders import KroneckerResponder, responder
 from mimoselect.paper.problem import Problem, to_db
 
 _GRID_PHASE = 0.8  # radians by which the fastest term of h turns from one sampled angle to the next
@@ -24,6 +26,7 @@ _MOST_ENTRIES = 2**23  # the limit where it cannot be
 _MOST_PANELS = 20_000  # a sector of more beamwidths than about this is refused
 _INTEGRATION = 6e-5
 _BLOCK = 2**19  # entries of steering vectors that are worked on at once
+_LARGE = 64  # channels, from which steering vectors are left as their two factors
 
 
 class Discretisation(NamedTuple):
@@ -47,21 +50,6 @@ class Assessment(NamedTuple):
     upper: float
     scene: int = 0
     angle: float = 0.0
-
-
-def responder(problem: Problem, c: NDArray) -> Callable[[NDArray], NDArray]:
-    """The function from target vectors (MN, count) to their h, for the mask c."""
-    on, r = np.flatnonzero(c), problem.A.shape[1]
-    Q = np.linalg.qr(np.vstack([problem.A[on], np.eye(r)]))[0]
-    fit = Q[: len(on)].conj().T
-
-    def h(targets: NDArray) -> NDArray:
-        kept = targets[on]
-        residual = Q @ (fit @ kept)
-        residual[: len(on)] -= kept
-        return np.asarray(np.sum(residual.real**2 + residual.imag**2, axis=0))
-
-    return h
 
 
 class Scenes:
@@ -207,7 +195,8 @@ class Scenes:
     @cached_property
     def _full_curves(self) -> list[Curve]:
         unadjusted = [environment.problem() for environment in self.scenario.environments]
-        return self._curves(unadjusted, np.ones(len(self.problems[0].a)))
+        curves = self._curves(unadjusted, np.ones(len(self.problems[0].a)))
+        return [curve.remembering(panels) for curve, panels in zip(curves, self._first_panels, strict=True)]
 
     @cached_property
     def _smoothness(self) -> list[Smoothness]:
@@ -230,16 +219,12 @@ class Scenes:
 
     def _curves(self, problems: Sequence[Problem], c: NDArray) -> list[Curve]:
         """h of the mask c against the target's angle, in each scene."""
-        step = max(1, _BLOCK // len(c))
-        responders = [responder(problem, c) for problem in problems]
-
-        def at(scene: Scene, angles: NDArray) -> NDArray:
-            environment, h = self.scenario.environments[scene.environment], responders[scene.environment]
-            blocks = (angles[start : start + step] for start in range(0, len(angles), step))
-            return np.concatenate([h(environment.target_vectors(scene.target, block)) for block in blocks])
-
-        scenes = zip(self.scenario.scenes, self._smoothness, strict=True)
-        return [Curve(partial(at, scene), smoothness.sizes(np.ones(len(c)))) for scene, smoothness in scenes]
+        pairs = zip(self.scenario.environments, problems, strict=True)
+        responders, curves = [_against_angle(*pair, c) for pair in pairs], []
+        for scene, smoothness in zip(self.scenario.scenes, self._smoothness, strict=True):
+            at, ceiling = responders[scene.environment]
+            curves.append(Curve(partial(at, scene.target), ceiling * smoothness.sizes(c)))
+        return curves
 
     def _mean_log(self, curves: Sequence[Curve]) -> NDArray:
         return np.asarray(np.mean(list(map(mean_log, curves, self._first_panels)), axis=0))
@@ -248,3 +233,27 @@ class Scenes:
     def _mean_scales(self) -> NDArray:
         """The least and the most that the factor from the geometric mean of h to the value can be."""
         return np.asarray(np.exp(np.log(self._gains).mean() - self._mean_log(self._full_curves)[::-1]))
+
+
+def _against_angle(
+    environment: Scenario, problem: Problem, c: NDArray
+) -> tuple[Callable[[Target, NDArray], NDArray], float]:
+    """The function from a target and its angles to the h of the mask c, and the most that h / ‖a‖² can be."""
+    array, step = environment.array, max(1, _BLOCK // len(c))
+    factored = None
+    if len(c) >= _LARGE:
+        factored = KroneckerResponder(problem, c, array.gains[array.working_channels])
+    else:
+        h = responder(problem, c)
+
+    def block(target: Target, angles: NDArray) -> NDArray:
+        if factored is None:
+            return h(environment.target_vectors(target, angles))
+        a_t, a_r = response_of(array).sides(angles, target.departure, target.elevation)
+        tx, rx = array.working
+        return factored(np.broadcast_to(a_t[tx], (len(tx), len(angles))), a_r[rx])
+
+    def at(target: Target, angles: NDArray) -> NDArray:
+        return np.concatenate([block(target, angles[i : i + step]) for i in range(0, len(angles), step)])
+
+    return at, factored.ceiling if factored else 1.0
