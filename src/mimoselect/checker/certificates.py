@@ -6,20 +6,17 @@ Each inequality holds whatever numbers the certificate has, so they need no trus
 Every sum is raised by a bound on its own rounding error.
 """
 
-from math import factorial
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checker.configurations import configuration_bounds
 from mimoselect.checker.covariance import confirmed_diagonal
 from mimoselect.checker.feasibility import Masks, SidelobeLimit, require
-from mimoselect.checker.ridge import EPSILON, blocks, ridge, solver, squares
+from mimoselect.checker.ridge import EPSILON, blocks, ridge, solver
 from mimoselect.checker.values import Values
 from mimoselect.results.proof import CONFIGURATION, MASK, MEAN, SUPERSETS, Proof
 
 _UNDERFLOW = 1e-200  # more than all that can be lost from numbers too small to hold
-_NODES = 4  # of Gauss's rule, on each panel of a sector
 _SAME_ANGLE = 1e-12  # degrees
 _MEAN_ROUNDING = 1e-12  # of a geometric mean, as a share of it
 _PHASE_ROUNDING = 1e-11  # of a term of the pattern, for each radian of its rate
@@ -31,25 +28,6 @@ def check_size(numbers: NDArray) -> None:
     for part in (numbers.real, numbers.imag) if np.iscomplexobj(numbers) else (numbers,):
         small = part.min(initial=0) >= -_LARGEST and part.max(initial=0) <= _LARGEST
         require(small, "the proof has numbers that are too large, or not numbers")
-
-
-def mean_terms(values: Values) -> tuple[list[NDArray], NDArray, float, float]:
-    """For a mean: each scene's steering vectors; the weights that sum some of their h to one term; the most
-    that such a term is too low; and the scale. In a sector, a term is Gauss's rule on one panel."""
-    scenes = range(len(values.interference))
-    if not values.sector:
-        targets = [values.vectors(scene) for scene in scenes]
-        scale = np.exp(np.log([values.scales(scene, targets[scene]) for scene in scenes]).mean())
-        return targets, np.ones(1), 0.0, scale
-    low, high = values.sector
-    nodes, rule = np.polynomial.legendre.leggauss(_NODES)
-    phase = np.radians(high - low) * (values.rate + 2 * _NODES)
-    panels = 1 + int(phase)
-    angles = low + (high - low) * (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels
-    size = max(squares(problem.a) for problem in values.problems)
-    constant = factorial(_NODES) ** 4 / ((2 * _NODES + 1) * factorial(2 * _NODES) ** 3)
-    slack = constant * size * (phase / panels) ** (2 * _NODES)
-    return [values.vectors(scene, angles) for scene in scenes], rule / 2, slack, values.mean_scale[1]
 
 
 class DualCertificates:
@@ -124,11 +102,11 @@ class DualCertificates:
     def _add_means(self) -> None:
         """A geometric mean is at most the plain mean of its terms, each times t, if the t multiply to 1.
 
-        A term is a scene or, in a sector, the mean of h over one panel: Gauss's rule plus its greatest error.
+        A term is a scene or, in a sector, the mean of h over one part of it, plus that mean's greatest error.
         The certificate's channel weights give each x, and each t.
         """
         values = self.values
-        targets, rule, slack, scale = mean_terms(values)
+        targets, rule, slack, scale = values.mean_terms()
         means = np.array([i for i in np.flatnonzero(self.proof.kinds == MEAN) if self.vectors[i][-1]], int)
         width = max(targets[0].shape[1], self.factors[0][0].shape[1])
         count = len(targets) * targets[0].shape[1] // len(rule)  # of the terms

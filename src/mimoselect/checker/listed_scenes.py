@@ -6,7 +6,6 @@ Most masks fall short in one of a few scenes, which a Cholesky factor shows. The
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checker.certificates import mean_terms
 from mimoselect.checker.feasibility import require
 from mimoselect.checker.ridge import blocks, cholesky_error
 from mimoselect.checker.values import Values
@@ -25,7 +24,7 @@ class ListedScenes:
         self.values, self.scored, self.work = values, 0, 0
         self.rows: list[tuple[NDArray, NDArray]] = []  # A, and some scaled steering vectors that share it
         if values.mean:
-            self.terms = mean_terms(values)
+            self.terms = values.mean_terms()
             return
         require(len(proof.scenes), "the proof lists masks, but names no scene to try them in")
         by_interference: dict[int, list[NDArray]] = {}
