@@ -18,7 +18,7 @@ from mimoselect.model.across import Across, Scene, Vary
 from mimoselect.model.budget import Cost, Power
 from mimoselect.model.diagnose import diagnose, misdirected, verdict_on
 from mimoselect.model.geometry import Array
-from mimoselect.model.interference import clutter_factor, jammer_factor
+from mimoselect.model.interference import clutter_factor, jammer_factors, thin
 from mimoselect.model.listed import CAPTURE_KEYS, listed_scenes
 from mimoselect.model.measured import Measured, factorise, recorded, reduced, steering_of
 from mimoselect.model.rules import Rules
@@ -26,7 +26,7 @@ from mimoselect.model.sources import Clutter, Jammer, Target
 from mimoselect.paper.inputs import as_selection, as_vector
 from mimoselect.paper.low_rank import Factorisation
 from mimoselect.paper.mvdr import sinr_of_weights
-from mimoselect.paper.problem import Problem, to_db, triangle
+from mimoselect.paper.problem import Problem, to_db
 from mimoselect.paper.strategies import STRATEGIES, Strategy
 
 TABLES: dict[str, type] = {
@@ -324,16 +324,13 @@ class Scenario(Displayed):
 
     def _build(self, target_gain: float, clutter_gain: float) -> Problem:
         array, snr = self.array, target_gain * 10 ** (self.target.snr_db / 10)
-        private = _thin(jammer_factor(array, self.jammer, "barrage")[array.working[1]])
         if self._measured_factor:
             noise, (floor, shared, mismatch) = self._measured_factor
+            private = np.zeros((len(array.working[1]), 0))
             return Problem(self._target_vector(), private, shared, snr * noise / floor, mismatch)
-        coherent = np.tile(jammer_factor(array, self.jammer, "coherent"), (array.M, 1))
-        if array.calibration is not None:
-            coherent = array.gains[:, None] * coherent
-            private = array.gains[array.working_channels].reshape(-1, len(private), 1) * private
+        private, coherent = jammer_factors(array, self.jammer)
         shared = np.hstack([coherent, np.sqrt(clutter_gain) * clutter_factor(array, self.clutter)])
-        return Problem(self._target_vector(), private, _thin(shared[array.working_channels]), snr)
+        return Problem(self._target_vector(), private, thin(shared[array.working_channels]), snr)
 
     def _blocks(self) -> list[Block]:
         tables: dict[str, list[str]] = {}
@@ -352,11 +349,6 @@ class Scenario(Displayed):
             if value != "":
                 tables.setdefault(table, []).append(f"{name} = {value}")
         return [[("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items())]]
-
-
-def _thin(F: NDArray) -> NDArray:
-    """A factor of F Fᴴ with no more columns than rows."""
-    return triangle(F.conj().T).conj().T if F.shape[1] > len(F) else F
 
 
 def check_scenario(scenario: object) -> None:
