@@ -40,6 +40,29 @@ jobs:
           python-version: "3.14"
       - run: make test
 
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 20
+    defaults:
+      run:
+        shell: bash  # which stops at the first command that fails
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: pip install ".[notebooks]"
+      - run: |
+          mimoselect select paper-5x5 --json --proof paper.proof > results.json
+          python -c 'import mimoselect as ms; assert all(r.optimal for r in ms.load_results("results.json").values())'
+          mimoselect verify paper-5x5 results.json --proof paper.proof
+          mimoselect sweep paper-5x5 --over target.angle=0:90:10 --jobs 2 --out sweep.csv
+          papermill book/introduction.ipynb introduction.ipynb
+
   # Binder and Colab open this branch, which is main with the install line, and Colab's cell, filled in.
   notebooks:
     if: github.event_name == 'push'
