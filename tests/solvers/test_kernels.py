@@ -124,11 +124,11 @@ import numpy as np
 from mimoselect.solvers.toy import g
 print(g(np.arange(3, 5)), sum(g.stats.cache_hits.values()))
 """
-NUMBA = "import numba, sys\nfrom numba.core import caching, codegen, cpu, event\n"
+NUMBA = "import numba, sys\nfrom numba.core import caching, codegen, cpu\n"
 CHANGES_IN_NUMBA = {
     "a class has gone": "del caching.CompileResultCacheImpl",
     "an option has gone": "del cpu._options_mixin.no_cfunc_wrapper",
-    "the events have gone": "del event.Listener",
+    "the events have gone": "numba.core.event = None",
     "a method has another name": (
         "load = caching.Cache._load_overload; del caching.Cache._load_overload\n"
         "caching.Cache.load_overload = lambda self, s, c: c.refresh() or load(self, s, c)"
