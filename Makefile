@@ -2,24 +2,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
+COLAB_PYTHON ?= 3.13
+PYTEST := $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test quick bench soak suites released refresh pins clean
+.PHONY: book test lint quick bench soak suites released colab refresh pins clean
 
 book: .venv/book .venv/kernels  ## run the notebooks and build _build/html/index.html
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
 	test -s _build/html/book/simulation.html
 
-test: .venv/dev .venv/kernels  ## every check; the page tests need Chromium or Chrome
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadscope --nbval --nbval-current-env book tests
+test: .venv/dev .venv/book  ## the checks for every change; the page tests need Chromium or Chrome
+	$(MAKE) --jobs 2 .venv/kernels lint .venv/lowest/ready
+	$(PYTEST) --nbval --nbval-current-env book tests
 
-quick: .venv/dev .venv/kernels  ## lint, types and the core tests, in about a minute
+lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+quick: lint .venv/kernels  ## lint, types and the core tests, in about a minute
 	$(BIN)/pytest -q -n 2 --quick $(addprefix tests/,paper model objectives solvers checker)
 
 bench: .venv/dev .venv/kernels  ## measure again, and rewrite the benchmarks page; ONLY=name picks groups
@@ -33,8 +35,13 @@ soak: .venv/dev .venv/kernels  ## random solves against brute force and the chec
 suites: .venv/dev .venv/kernels  ## search longer for the suites' best masks, and prove their bounds; ONLY=name picks suites
 	$(BIN)/python benchmarks/suites.py remake $(ONLY)
 
-released: .venv/dev .venv/kernels  ## run every chapter of every release, as readers downloaded it
-	EVERY_RELEASED_CHAPTER=1 $(BIN)/pytest -n 2 tests/book/test_released.py
+released: .venv/dev .venv/kernels  ## run every released chapter as downloaded, today's with other parameters, and fresh compilations
+	$(BIN)/pytest -n 2 --release tests
+
+colab: .venv/ready  ## run the last commit's chapters with Colab's versions, as the published notebooks install it; ONLY=name picks chapters
+	$(UV) venv --quiet --clear --python $(COLAB_PYTHON) .venv/colab
+	$(UV) pip install --quiet --python .venv/colab --requirement tools/colab-versions.txt
+	TQDM_DISABLE=1 .venv/colab/bin/python tools/colab.py $(ONLY)
 
 refresh: .venv/dev .venv/kernels  ## store new outputs and figure data from book/*.md; ONLY=name picks chapters
 	$(BIN)/python tools/refresh.py $(ONLY)
@@ -54,6 +61,12 @@ clean:
 
 .venv/book .venv/dev: .venv/%: pyproject.toml constraints.txt .venv/ready
 	$(UV) pip install --quiet --compile-bytecode --python .venv --constraint constraints.txt --editable ".[$*]"
+	touch $@
+
+# The lowest versions that pyproject.toml allows, of those that have a wheel for this Python.
+.venv/lowest/ready: pyproject.toml .venv/ready
+	$(UV) venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(UV) pip install --quiet --python .venv/lowest --resolution lowest-direct --only-binary :all: --requirement pyproject.toml
 	touch $@
 
 # Compile the solver once, rather than in each process that needs it.

@@ -55,7 +55,7 @@ def test_imports_point_one_way_with_no_circle():
     TopologicalSorter(graph).prepare()
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", [pytest.param("wheel", marks=pytest.mark.release), "git"])
 def test_it_installs_and_runs_outside_the_checkout(tmp_path, route):
     def run(*line, **settings):
         return subprocess.run(

@@ -68,6 +68,7 @@ def levels(scenario, angles, strategy, **options):
     return np.array([ms.select(scene, strategy, **options).sinr_db for scene in scenes])
 
 
+@pytest.mark.release
 def test_chapter_4_follows_the_scenario_and_the_tuning(run, radar):
     words, figures = run("relaxation", step=60)
     assert "with the target at -10°" in words
@@ -92,6 +93,7 @@ def test_chapter_4_follows_the_scenario_and_the_tuning(run, radar):
         assert f"| {row} | {short.mean():.2f} |" in words
 
 
+@pytest.mark.release
 def test_chapter_5_follows_the_scenario_and_draws_an_added_method(run, radar):
     added = ('methods = {"scp": scp}', 'methods = {"scp": scp, "greedy": "greedy"}')
     words, figures = run("simulation", added, span=[-40, -10], step=15, large_scenario=None)

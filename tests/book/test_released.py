@@ -1,13 +1,12 @@
 """Chapters that readers downloaded keep running, and today's use only names that are promised to stay.
 
-`make released` runs every released chapter as it stands. `make test` checks all of their imports, and runs
-those that reach furthest into the package on a small scene.
+`make released` runs every released chapter as it stands, and some on a small scene too. `make test` checks
+all of their imports.
 """
 
 import ast
 import inspect
 import json
-import os
 import re
 import subprocess
 from functools import reduce
@@ -27,7 +26,7 @@ import mimoselect as ms
 
 RELEASES = ("45531fd", "0d85fa5", "92addbe", "bce15df")
 SCENE = {"scenario": "small.toml"}
-QUICK = {
+ADAPTED = {
     "45531fd:book/appendix-b.ipynb": SCENE | {"k_t": 3, "k_m": 2, "k_r": 3, "step": 90},
     "45531fd:book/beyond.ipynb": SCENE | {"large_scenario": "paper-5x5"},
     "0d85fa5:book/relaxation.ipynb": SCENE | {"iterations": 3, "samples": 20, "step": 90},
@@ -44,7 +43,8 @@ RELEASED = [
     for path in git("ls-tree", "--name-only", commit, "book/").split()
     if path.endswith(".ipynb")
 ]
-RUNS = {name: {} for name in RELEASED} if os.environ.get("EVERY_RELEASED_CHAPTER") else QUICK
+RUNS = [pytest.param(name, {}, id=name) for name in RELEASED]
+RUNS += [pytest.param(name, parameters, id=f"{name}, adapted") for name, parameters in ADAPTED.items()]
 needs_history = pytest.mark.skipif(not RELEASED, reason="the released chapters are in git's history")
 
 
@@ -66,13 +66,13 @@ def test_every_import_of_a_released_chapter_resolves():
 
 
 @needs_history
-@pytest.mark.slow
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_chapter_runs(name, saved, tmp_path, monkeypatch):
+@pytest.mark.release
+@pytest.mark.parametrize(("name", "parameters"), RUNS)
+def test_a_released_chapter_runs(name, parameters, saved, tmp_path, monkeypatch):
     monkeypatch.setenv("TQDM_DISABLE", "1")
     saved(SMALL, "small.toml")
     source = saved(git("show", name), "chapter.ipynb")
-    run = papermill.execute_notebook(source, None, RUNS[name], cwd=tmp_path, progress_bar=False)
+    run = papermill.execute_notebook(source, None, parameters, cwd=tmp_path, progress_bar=False)
     printed = "".join(output.get("text", "") for cell in run.cells for output in cell.get("outputs", ()))
     assert "Traceback" not in printed  # from a command that a cell ran
 
