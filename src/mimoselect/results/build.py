@@ -15,6 +15,7 @@ from mimoselect.objectives.sidelobes import lobes
 from mimoselect.objectives.task import Task
 from mimoselect.paper.mvdr import mvdr_weights
 from mimoselect.paper.problem import to_db, unvec, vec
+from mimoselect.results.antennas import antennas_of
 from mimoselect.results.result import Coverage, Result
 
 
@@ -51,7 +52,7 @@ def scored(scenario: Scenario, task: Task, c: NDArray, method: str, bound: float
 
 
 def described(scenario: Scenario, result: Result) -> Result:
-    """The result with the figures that play no part in the search: its lobes, and the held-out SINR."""
+    """The result with the figures that play no part in the search: lobes, antennas and held-out SINR."""
     array = scenario.array
     c = vec(result.mask)[array.working_channels]
     sidelobe_db, beamwidth_deg = lobes(scenario, c)
@@ -59,7 +60,12 @@ def described(scenario: Scenario, result: Result) -> Result:
     heights = [side[working, 1] for side, working in zip(array.positions, array.working, strict=True)]
     planar = any(np.ptp(side) for side in heights)
     return replace(
-        result, sidelobe_db=sidelobe_db, beamwidth_deg=beamwidth_deg, planar=planar, held_out_sinr_db=held_out
+        result,
+        sidelobe_db=sidelobe_db,
+        beamwidth_deg=beamwidth_deg,
+        planar=planar,
+        held_out_sinr_db=held_out,
+        antennas=antennas_of(scenario, result.strategy, result.mask),
     )
 
 

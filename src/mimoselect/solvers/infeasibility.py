@@ -3,8 +3,7 @@
 They are an irreducible infeasible subset, found by the deletion filter of Chinneck and Dravnieks (1991).
 """
 
-from dataclasses import replace
-
+from mimoselect.model.across import Across
 from mimoselect.model.rules import Rules
 from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.task import task_of
@@ -68,7 +67,7 @@ def _stated(rules: Rules, key: str) -> str:
 def _trial(scenario: Scenario, strategy: Strategy, kept: list[str]) -> Solution:
     """Look for any mask that obeys only these rules. The interference plays no part in that."""
     fewer = (scenario.rules or Rules()).only(kept)
-    looks = scenario.across and {key: at for key, at in scenario.across.vary.items() if key == "target.angle"}
-    across = replace(scenario.across, vary=looks, objective="worst-sinr") if scenario.across else None
+    angles = {} if scenario.target.sector else {"target.angle": [angle for angle, _ in scenario.looks]}
+    across = Across(angles, "worst-sinr") if scenario.objective else None
     quiet = Scenario(scenario.array, scenario.target, rules=fewer, across=across)
     return certified.solve(task_of(quiet, strategy), Options(), WorkLimit(effort=_EFFORT, any_mask=True))

@@ -191,7 +191,7 @@ def check_ability(scenario: Scenario, method: str | OwnMethod) -> None:
         raise InputError(f"the method {method!r} cannot obey {keys}; use {' or '.join(_FOR_RULES)}")
     if scenario.objective and method not in _FOR_MANY_SCENES:
         raise InputError(
-            f"the method {method!r} serves one scene, not target.sector or [across]; "
+            f"the method {method!r} serves one scene, not target.sector, [across] or [[scene]]; "
             f"use one of {', '.join(_FOR_MANY_SCENES)}"
         )
 

@@ -145,6 +145,8 @@ def _checked_axes(scenario: Scenario, over: Mapping[str, Any]) -> dict[str, list
             raise InputError(f"{key} is not a number, so it cannot be swept; name a key such as target.angle")
         if scenario.across and ".".join(keys.split(key)) in scenario.across.vary:
             raise InputError(f"{key} varies under [across], so it cannot be swept too; keep one of them")
+        if any(".".join(keys.split(key)) in values for values in (scenario.scene or {}).values()):
+            raise InputError(f"a [[scene]] sets {key}, so it cannot be swept too; keep one of them")
         axes[key] = distinct_numbers(given, key, MAX_ROWS)
     return axes
 
