@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import KINDS, Oracle, interrupted, random_case, random_strategies, vectors
+from oracle import KINDS, Oracle, random_case, random_strategies, vectors
+from solver_parts import interrupted
 from support import DATA, NAMES
 
 import mimoselect as ms
