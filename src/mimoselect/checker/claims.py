@@ -150,6 +150,7 @@ class Design:
                 agrees = ours is not None and abs(stated - ours) <= _AGREE_ROUGHLY
             require(agrees, f"{key}: it is {ours}")
         require(again.planar or not result.planar, "planar: the antennas are all at one height")
+        require(result.antennas in (None, again.antennas), "antennas: the mask and the array give others")
 
 
 def check_consistent(result: Result, root_bound_db: float | None) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, integer
 from mimoselect.model.interference import clutter_factor, on_channels
-from mimoselect.model.scenario import Scenario
+from mimoselect.model.scenario import Scenario, check_scenario
 from mimoselect.paper.problem import unvec
 from mimoselect.paper.signal_model import matched_filter, orthogonal_waveforms
 
@@ -37,6 +37,7 @@ def simulate(scenario: Scenario, pulses: int, *, seed: int = 0) -> Snapshots:
         >>> ms.simulate(ms.load_scenario("paper-5x5"), 100).interference.shape
         (100, 25)
     """
+    check_scenario(scenario)
     if scenario.measured:
         raise InputError("simulate needs modelled jammers and clutter, but this scenario has measured data")
     pulses = integer(pulses, "pulses", 1)

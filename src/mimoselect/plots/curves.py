@@ -12,7 +12,7 @@ from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.sidelobes import Pattern
 from mimoselect.paper.problem import vec
 from mimoselect.plots.style import GREY, RED, look
-from mimoselect.results.result import Result
+from mimoselect.results.result import Result, check_result
 
 _FLOOR_DB = -70
 _BLOCK = 2**20  # entries of steering vectors at one time
@@ -69,6 +69,7 @@ def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes
         scenario: Its target says where the beam points, and its rules give the limit.
         result: The selection.
     """
+    check_result(scenario, result)
     angles, rules, reach = _angles(scenario), scenario.rules, _reach(scenario)
     angles = angles[abs(angles) <= 90]  # this pattern is one of sin θ, which cannot tell back from front
     ax.plot(angles, unadapted_db(scenario, result.mask, angles), color=GREY, linewidth=0.9, label="unadapted")
@@ -93,6 +94,7 @@ def draw_beam_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes:
         scenario: The scene.
         result: The selection, with its weights.
     """
+    check_result(scenario, result)
     target, clutter, angles = scenario.target, scenario.clutter, _angles(scenario)
     gain = pattern_db(scenario, result.weights, angles)
     ax.plot(angles, gain, color=look(result.strategy.name)["color"], linewidth=1, label="adapted", zorder=3)
