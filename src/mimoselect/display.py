@@ -27,7 +27,7 @@ class Displayed:
         return "\n\n".join(map(_text, self._blocks()))
 
     def _repr_html_(self) -> str:
-        return "".join(map(_html, self._blocks()))
+        return "".join(map(html_of, self._blocks()))
 
 
 def _text(block: Block) -> str:
@@ -40,7 +40,7 @@ def _text(block: Block) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in block)
 
 
-def _html(block: Block) -> str:
+def html_of(block: Block) -> str:
     """A block for a notebook, with fixed-width texts side by side as far as they fit."""
     if isinstance(block, str):
         return "<p>" + escape(block).replace("\n", "<br>") + "</p>"

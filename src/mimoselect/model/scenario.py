@@ -41,6 +41,7 @@ TABLES: dict[str, type] = {
     "rules": Rules,
 }
 _OPTIONAL = ("clutter", "measured", "across", "rules")
+_MOST_SHOWN = 20  # values of one key, when a scenario is printed
 
 
 @dataclass(frozen=True, repr=False)
@@ -336,7 +337,7 @@ class Scenario(Displayed):
         tables: dict[str, list[str]] = {}
         for key, value in keys.settings(self):
             if key == "scene":
-                tables[key] = list(map(str, value))
+                tables[key] = [_some(list(value))]
                 continue
             table, name = key.rsplit(".", 1)
             if isinstance(value, np.ndarray):
@@ -345,10 +346,14 @@ class Scenario(Displayed):
                 kinds = {tuple: "positions", complex: "responses"}
                 value = f"{len(value)} {kinds[type(value[0])]}" if type(value[0]) in kinds else list(value)
             elif isinstance(value, dict):
-                value = "; ".join(f"{key} ({len(values)} values)" for key, values in value.items())
+                value = "; ".join(f"{key} {_some(list(values))}" for key, values in value.items())
             if value != "":
                 tables.setdefault(table, []).append(f"{name} = {value}")
         return [[("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items())]]
+
+
+def _some(values: list[Any]) -> str:
+    return str(values) if len(values) <= _MOST_SHOWN else f"({len(values)} values)"
 
 
 def check_scenario(scenario: object) -> None:

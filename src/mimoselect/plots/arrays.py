@@ -14,13 +14,15 @@ from mimoselect.model.geometry import Array
 from mimoselect.model.scenario import Scenario
 from mimoselect.paper.problem import vec
 from mimoselect.plots.style import GREY, look
-from mimoselect.results.result import Result, check_result
+from mimoselect.results.result import Result, antennas_to_build, check_result
 
 # The triangles stand on their bases, so that a transmitter does not hide a receiver in the same place.
 _MARKERS = (
     MarkerStyle("^", transform=Affine2D().translate(0, 0.5)),
     MarkerStyle("v", transform=Affine2D().translate(0, -0.5)),
 )
+_COLOURS = ("#882255", "#332288")  # of transmitters and of receivers
+_MOST_NUMBERS = 24  # on one side; more would overlap
 
 
 def draw_mask(ax: Axes, result: Result) -> Axes:
@@ -110,6 +112,20 @@ def _dots(ax: Axes, points: NDArray, kept: NDArray, working: ArrayLike, **style:
     ax.margins(y=0.25)
 
 
+def draw_positions(ax: Axes, scenario: Scenario, result: Result) -> Axes:
+    """The antennas left on, filled and numbered, among the array's others. The axes are in its own unit."""
+    array, antennas = scenario.array, antennas_to_build(scenario, result)
+    for side, on in enumerate((antennas.tx, antennas.rx)):
+        scale = (array.wavelengths_per_unit, 1 if _is_flat(array) else array.wavelengths_per_unit)
+        points = _from_the_front(array)[side] / scale
+        kept = np.isin(np.arange(len(points)), list(on))
+        _dots(ax, points, kept, array.working[side], marker=_MARKERS[side], c=_COLOURS[side], ms=8)
+        if len(on) <= _MOST_NUMBERS:
+            _number(ax, points, kept, side, width=np.ptp(np.vstack(array.positions)[:, 0]) / scale[0])
+    ax.set(xlabel=f"x ({antennas.unit_name})", ylabel=f"y ({antennas.unit_name})")
+    return _with_room_for_numbers(ax, array)
+
+
 def draw_board(ax: Axes, array: Array, result: Result | None = None) -> Axes:
     """Every antenna with its number, to scale, and × for one that has failed.
 
@@ -121,18 +137,28 @@ def draw_board(ax: Axes, array: Array, result: Result | None = None) -> Axes:
         result: If given, only the antennas that it uses are filled.
     """
     width = max(float(np.ptp(np.vstack(array.positions)[:, 0])), 1)
-    for side, (name, colour) in enumerate((("Tx", "#882255"), ("Rx", "#332288"))):
-        points = _from_the_front(array)[side]
+    for side, name in enumerate(("Tx", "Rx")):
+        points, style = _from_the_front(array)[side], {"marker": _MARKERS[side], "c": _COLOURS[side]}
         used = np.ones(len(points), bool) if result is None else result.mask.sum(axis=side) > 0
-        _dots(ax, points, used, array.working[side], marker=_MARKERS[side], c=colour, ms=9, label=name)
-        x, y = points.T
-        text: dict[str, Any] = {"ha": "center", "va": "center", "color": colour, "size": 9}
-        crowded, previous = False, (-np.inf, 0.0)
-        for i in np.lexsort((x, y)):  # close neighbours take turns at a second line of numbers
-            crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22
-            previous = (x[i], y[i])
-            offset = (1 - 2 * side) * (17 + 11 * crowded)
-            ax.annotate(str(i), (x[i], y[i]), (0, offset), textcoords="offset points", **text)
+        _dots(ax, points, used, array.working[side], ms=9, label=name, **style)
+        _number(ax, points, np.ones_like(used), side, width)
+    return _with_room_for_numbers(ax, array)
+
+
+def _number(ax: Axes, points: NDArray, which: NDArray, side: int, width: float) -> None:
+    """Transmitters' numbers go above them, and receivers' below. `width` is that of the whole array."""
+    x, y = points.T
+    order = np.lexsort((x, y))
+    text: dict[str, Any] = {"ha": "center", "va": "center", "color": _COLOURS[side], "size": 9}
+    crowded, previous = False, (-np.inf, 0.0)
+    for i in order[which[order]]:  # close neighbours take turns at a second line of numbers
+        crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22
+        previous = (x[i], y[i])
+        offset = (1 - 2 * side) * (17 + 11 * crowded)
+        ax.annotate(str(i), (x[i], y[i]), (0, offset), textcoords="offset points", **text)
+
+
+def _with_room_for_numbers(ax: Axes, array: Array) -> Axes:
     ax.margins(x=0.04, y=0.45)
     if _is_flat(array):
         ax.set(yticks=[0, 1], yticklabels=["Rx", "Tx"], ylim=(-1.1, 2.1), ylabel="")

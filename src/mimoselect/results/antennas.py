@@ -38,6 +38,10 @@ class Antennas:
         _, y, z = np.any([*self.tx.values(), *self.rx.values()], axis=0)
         return "xyz" if z else "xy" if y else "x"
 
+    @property
+    def unit_name(self) -> str:
+        return f"{self.unit}s" if self.unit.endswith("wavelength") else self.unit
+
     def stand_like(self, other: "Antennas") -> bool:
         """Whether the antennas that both have on are at the same places, but for a mirror and the unit."""
         sides = ((self.tx, other.tx), (self.rx, other.rx))
@@ -51,12 +55,12 @@ class Antennas:
         def worded(values: list[str]) -> str:
             return f"({', '.join(values)})" if len(values) > 1 else values[0]
 
-        unit = self.unit + "s" * self.unit.endswith("wavelength")
         lines = []
         for name, side in (("Transmitters", self.tx), ("Receivers", self.rx)):
             points = (worded([f"{x:.8g}" for x in point[: len(self.axes)]]) for point in side.values())
             numbers = ", ".join(map(str, side))
-            lines.append(f"{name} at {worded([*self.axes])} = {', '.join(points)} {unit} (numbers {numbers})")
+            where = f"{worded([*self.axes])} = {', '.join(points)} {self.unit_name}"
+            lines.append(f"{name} at {where} (numbers {numbers})")
         return "\n".join(lines)
 
 

@@ -285,17 +285,22 @@ def _placement(result: Result) -> list[Block]:
     """Where to put the antennas, the figure that was optimised, and the channels unless all are kept."""
     antennas = result.antennas
     assert antennas
-    name, level = figure_of_merit(result)
-    if result.gap_db is None:
-        proof = "Another placement may do better"
-    elif result.optimal:
-        proof = "It is proven that no other placement does better"
-    else:
-        proof = f"No other placement does better by more than {rounded_up(result.gap_db)} dB"
-    lead = f"{antennas}\n{name[0].upper()}{name[1:]}: {level:z.3f} dB. {proof}. Method: {result.method}."
+    lead = f"{antennas}\n{verdict(result)} Method: {result.method}."
     if result.mask.sum() == len(antennas.tx) * len(antennas.rx):
         return [lead]
     return [lead, _KEY, Preformatted([labelled_mask(result, list(antennas.tx), list(antennas.rx))])]
+
+
+def verdict(result: Result) -> str:
+    """The figure that was optimised, and how close to the best it is."""
+    name, level = figure_of_merit(result)
+    if result.gap_db is None:
+        proof = "Another choice may do better"
+    elif result.optimal:
+        proof = "No other choice does better"
+    else:
+        proof = f"No other choice does better by more than {rounded_up(result.gap_db)} dB"
+    return f"{name[0].upper()}{name[1:]}: {level:z.3f} dB. {proof}."
 
 
 def figure_of_merit(result: Result) -> tuple[str, float]:
