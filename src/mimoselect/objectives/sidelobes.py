@@ -60,16 +60,20 @@ class Pattern:
         if len(directions) > _BLOCK:
             starts = range(0, len(directions), _BLOCK)
             return np.concatenate([self.amplitudes(c, directions[i : i + _BLOCK]) for i in starts])
-        tx, rx = self._sides(directions)
-        return np.asarray(abs(((tx @ (c / c.sum()).reshape(len(self._tx), -1)) * rx).sum(axis=1)))
+        weights = (c / c.sum()).reshape(len(self._tx), -1)
+        tx_on, rx_on = weights.any(axis=1), weights.any(axis=0)  # a few channels of a large array are quick
+        tx, rx = self._sides(directions, tx_on, rx_on)
+        return np.asarray(abs(((tx @ weights[tx_on][:, rx_on]) * rx).sum(axis=1)))
 
-    def _sides(self, directions: NDArray) -> tuple[NDArray, NDArray]:
+    def _sides(
+        self, directions: NDArray, tx: NDArray | slice = slice(None), rx: NDArray | slice = slice(None)
+    ) -> tuple[NDArray, NDArray]:
         steps = directions[:, :1] - directions[:, 1:]
         if not self.flat:
             cosines = np.sqrt(np.maximum(1 - directions**2, 0))
             steps = np.hstack([steps, cosines[:, :1] - cosines[:, 1:]])
         axes = steps.shape[1]
-        return np.exp(1j * (steps @ self._tx[:, :axes].T)), np.exp(1j * (steps @ self._rx[:, :axes].T))
+        return np.exp(1j * (steps @ self._tx[tx, :axes].T)), np.exp(1j * (steps @ self._rx[rx, :axes].T))
 
     def region(
         self, looks: Sequence[Sequence[float]], field: Sequence[float], mainlobe: Sequence[float]
