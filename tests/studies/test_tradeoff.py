@@ -74,7 +74,7 @@ def test_no_design_may_be_within_a_negative_loss(paper):
 def test_the_gap_at_each_cost_covers_every_design_that_is_no_dearer(seed):
     """Only some designs are solved, so that the rest keep loose bounds."""
     scenario = random_scenario(seed, most=10)
-    known, (costs, best) = designs.Designs(scenario, None), every_design(scenario)
+    known, (costs, best) = designs.Designs(visits.Solver(scenario, False), None), every_design(scenario)
     rng = np.random.default_rng(seed)
     for i in [0, *rng.choice(len(known.strategies), 4)]:
         result = ms.select(scenario, known.strategies[i])

@@ -42,7 +42,7 @@ _ONLY_FOR = {  # the options that only one family of methods takes
 _FOR_MANY_SCENES = ("certified", "exhaustive", "greedy")
 _FOR_RULES = ("certified", "exhaustive")
 _THREADED_FROM = 1024  # channels; on smaller matrices BLAS threads only get in each other's way
-_LEAST_SECONDS = 0.5  # under a time limit, the held-out figure may take this, or half of what is left
+_LEAST_SECONDS = 0.5  # under a time limit, the held-out figure may take this, or half of the limit
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -111,13 +111,12 @@ def select(
         trust=trust,
         spread=spread,
     )
-    method = method if callable(method) else choice(method, "method", METHODS)
-    _check_method(method, options)
+    method = _checked_method(method, options)
     chosen = strategies_of(scenario, "" if strategy is None else strategy)[0]
     warn_if_too_short(scenario, options.time_limit)
     began = clock()
     scenario.warn()
-    result = run(scenario, chosen, method, options, began)
+    result = run(scenario, chosen, method, _with_time_left(options, began))
     warn_if_overstated(scenario, result)
     return result
 
@@ -136,14 +135,21 @@ def compare(scenario: Scenario, **options: Any) -> Results:
         >>> list(ms.compare(ms.load_scenario("paper-5x5"), method="greedy"))
         ['joint', 'factored', 'mfc', 'hybrid']
     """
+    method = options.pop("method", "certified")
+    for name in options:
+        known(name, "option", vars(Options()))
+    settings = Options(**{"progress": True, **options, "proof": bool(options.get("proof"))})
+    method, strategies = _checked_method(method, settings), strategies_of(scenario)
+    warn_if_too_short(scenario, settings.time_limit)
+    began = clock()
+    scenario.warn()
     results: list[Result | Impossible] = []
-    strategies, began = strategies_of(scenario), clock()
-    time_limit = Options(time_limit=options.get("time_limit")).time_limit
+    scenes: dict = {}
     for done, strategy in enumerate(strategies):
-        if time_limit is not None:
-            options["time_limit"] = max(began + time_limit - clock(), 0) / (len(strategies) - done)
+        its_own = _with_time_left(settings, began, shares=len(strategies) - done)
         try:
-            results.append(select(scenario, strategy, **options))
+            results.append(result := run(scenario, strategy, method, its_own, scenes))
+            warn_if_overstated(scenario, result)
         except Impossible as impossible:
             results.append(impossible)
         except KeyboardInterrupt:
@@ -156,21 +162,28 @@ def compare(scenario: Scenario, **options: Any) -> Results:
     return Results(results)
 
 
+def _with_time_left(options: Options, began: float, shares: int = 1) -> Options:
+    """The options with one of so many equal shares of what is left of their time limit."""
+    if options.time_limit is None:
+        return options
+    return replace(options, time_limit=max(began + options.time_limit - clock(), 0) / shares)
+
+
 def checked_options(method: str | OwnMethod, **given: Any) -> Options:
     """The Options for some of `select`'s keyword arguments."""
     for name in given:
         known(name, "option", ["seed", *(key for key in _ONLY_FOR if key != "proof")])
     options = Options(**given)
-    _check_method(method, options)
+    _checked_method(method, options)
     return options
 
 
-def _check_method(method: str | OwnMethod, options: Options) -> None:
+def _checked_method(method: str | OwnMethod, options: Options) -> str | OwnMethod:
     """Raise InputError for an unknown method, an option that it would ignore, or a missing back end."""
     if callable(method):
         own_method.check_signature(method)
     else:
-        known(method, "method", METHODS)
+        method = choice(method, "method", METHODS)
     for name, family in _ONLY_FOR.items():
         applies = isinstance(method, str) and method.startswith(family)
         if getattr(options, name) != getattr(Options, name) and not applies:
@@ -180,6 +193,7 @@ def _check_method(method: str | OwnMethod, options: Options) -> None:
         from mimoselect.paper.conic import solver_name
 
         solver_name(options.backend)
+    return method
 
 
 def check_ability(scenario: Scenario, method: str | OwnMethod) -> None:
@@ -206,22 +220,19 @@ def run(
     strategy: Strategy,
     method: str | OwnMethod,
     options: Options,
-    began: float | None = None,
+    scenes: dict | None = None,
 ) -> Result:
-    """Solve over the working antennas, and report over the whole array. A time limit counts from `began`."""
+    """Solve over the working antennas, and report over the whole array. `scenes` is `task_of`'s cache."""
     check_ability(scenario, method)
-    began = clock() if began is None else began
-    deadline = np.inf if options.time_limit is None else began + options.time_limit
+    began, time_limit = clock(), np.inf if options.time_limit is None else options.time_limit
     solve = _solver(scenario, method)
     with blas_threads(scenario.array.M * scenario.array.N):
-        task = task_of(scenario, strategy)
+        task = task_of(scenario, strategy, scenes)
         # Slow figures that need no mask come first, so that little is left to do when time is up.
         full_db = scenario.problem().full_array_db
-        optimism = optimism_db(scenario, strategy, max((deadline - clock()) / 2, _LEAST_SECONDS))
+        optimism = optimism_db(scenario, strategy, max(time_limit / 2, _LEAST_SECONDS))
         solving = clock()
-        if options.time_limit is not None:
-            options = replace(options, time_limit=max(deadline - solving, 0))
-        solution = solve(task, options)
+        solution = solve(task, _with_time_left(options, began))
         seconds = clock() - solving
         if solution.c is None:
             from mimoselect.solvers.infeasibility import why_infeasible

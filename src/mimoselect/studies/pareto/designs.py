@@ -10,16 +10,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.scenes import Scenes
 from mimoselect.paper.masks import FeasibleSet
 from mimoselect.paper.problem import to_db, vec
+from mimoselect.paper.strategies import Joint
 from mimoselect.results.front import Tradeoff
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import OPTIMAL_DB, OPTIMAL_IN_A_SECTOR_DB, Result
 from mimoselect.solvers.selection import finished
 from mimoselect.solvers.selection_bias import optimism_db
 from mimoselect.studies.pareto.catalogue import Catalogue, first_of_each
+from mimoselect.studies.pareto.visits import Solver
 
 _ROUNDING_DB = 1e-9  # a difference this small is rounding
 _NEAR_IN_COUNTS = 6  # a design starts from the masks of this many designs with similar counts...
@@ -37,9 +37,10 @@ class Designs:
         goal: The merit that is within `max_loss`, or ∞ without one.
     """
 
-    def __init__(self, scenario: Scenario, max_loss: float | None, seconds_each: float = np.inf) -> None:
+    def __init__(self, solver: Solver, max_loss: float | None, seconds_each: float = np.inf) -> None:
         """`seconds_each` is how long the figures of one member of the front may take."""
-        self.scenario, self.max_loss, self._seconds_each = scenario, max_loss, seconds_each
+        scenario = self.scenario = solver.scenario
+        self.max_loss, self._seconds_each = max_loss, seconds_each
         self._rules = scenario.rules.named if scenario.rules else []
         self._rules_on_antennas = any(rule != "sidelobe_db" for rule in self._rules)
         self.tolerance = OPTIMAL_IN_A_SECTOR_DB if scenario.target.sector else OPTIMAL_DB
@@ -53,8 +54,10 @@ class Designs:
         powers = {environment.power for environment in scenario.environments}
         gains = [[to_db(power.gain(M, k_t)) for power in powers] for k_t in range(1, M + 1)]
         self._gains = np.array(gains)[self._transmitters - 1]  # in dB, for each kind of power adjustment
-        scenes = Scenes(scenario, M)
-        full_db = scenes.db(scenes.assess(np.ones(M * N, bool)).upper)
+        scenes = solver.task(Joint(M * N)).scenes
+        full_db = scenario.problem().full_array_db
+        if not scenes.single:
+            full_db = scenes.db(scenes.assess(np.ones(M * N, bool)).upper)
         self._reference = 0.0 if scenes.is_loss else full_db
         self.goal = np.inf if max_loss is None else self._reference - max_loss - _ROUNDING_DB
 

@@ -105,7 +105,7 @@ def tradeoff(
     deadline, solver, interrupted = clock() + seconds, Solver(scenario, proof=bool(proof)), False
     scenario.warn()
     with blas_threads(channels=0):  # one, as in the workers, since threads change the rounding
-        designs = Designs(scenario, max_loss, seconds_each=(seconds + _GRACE_SECONDS) / (2 * _ROUGH_FRONT))
+        designs = Designs(solver, max_loss, seconds_each=(seconds + _GRACE_SECONDS) / (2 * _ROUGH_FRONT))
         try:
             with (
                 workers.when_needed(solver.solve, jobs, deadline) as solve_each,

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.scenes import Scenes
 from mimoselect.objectives.task import Task, task_of
 from mimoselect.paper.strategies import Strategy
 from mimoselect.results.proof import Proof
@@ -60,7 +59,7 @@ class Solver:
 
     def __init__(self, scenario: Scenario, proof: bool) -> None:
         self.scenario, self.proof = scenario, proof
-        self._scenes: dict[int, Scenes] = {}
+        self._scenes: dict = {}
 
     def task(self, strategy: Strategy) -> Task:
         return task_of(self.scenario, strategy, self._scenes)
