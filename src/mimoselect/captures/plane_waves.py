@@ -146,30 +146,42 @@ def echo_fits(echoes: NDArray, gains: NDArray, directions: Directions) -> NDArra
 
 
 def fit_of(bins: NDArray, gains: NDArray, directions: Directions) -> Fit | None:
-    """The fit of (bins, snapshots, MN) to plane waves times `gains`. None if no source stands out."""
+    """The fit of (bins, snapshots, MN) to plane waves times `gains`. None if no source stands out.
+
+    A jammer fits in any firing order. So the echoes are judged again without it, and the lower fit stands.
+    """
     used = bins.any(axis=(0, 1)) & (gains != 0)
-    subspaces = list(_signal_subspaces(bins[..., used]))
+    bins = bins[..., used]
+    subspaces = list(_signal_subspaces(bins))
     pooled = not subspaces and len(bins) > 1 and used.any()  # too few rounds, maybe, to judge a bin alone
     if pooled:
-        subspaces = list(_signal_subspaces(bins[..., used].reshape(1, -1, used.sum())))
+        subspaces = list(_signal_subspaces(bins.reshape(1, -1, used.sum())))
     if not subspaces:
         return None
     unit = gains[used] / np.linalg.norm(gains[used])
     mixed = np.array([pooled or (1 in (len(B), len(bins)) and _is_mixture(B, unit)) for B in subspaces])
-    whole = _summed_up(directions.best(subspaces, used, unit, np.zeros((0, len(unit)))), subspaces, mixed)
-    if whole is None or len(subspaces) < _MANY_BINS:
-        return whole
-    # A jammer is in every bin, and fits in any firing order. So the echoes are judged without it too.
-    _, sizes, rows = np.linalg.svd(np.vstack(subspaces), full_matrices=False)
-    jammers = rows[sizes**2 > _COMMON * len(subspaces)]
-    if not len(jammers):
-        return whole
-    rest = np.linalg.svd(jammers)[2][len(jammers) :]
-    echoes = [B @ rest for B in _signal_subspaces(bins[..., used] @ rest.T)]
-    beside = _summed_up(directions.best(echoes, used, unit, jammers), echoes) if echoes else None
+    nothing = np.zeros((0, len(unit)))
+    whole = _summed_up(directions.best(subspaces, used, unit, removed=nothing), subspaces, mixed)
+    if whole is None:
+        return None
+    jammers = _jammers(subspaces)
+    echoes = _subspaces_without(jammers, bins) if len(jammers) else []
+    beside = _summed_up(directions.best(echoes, used, unit, removed=jammers), echoes) if echoes else None
     if beside is None:
         return whole
     return whole._replace(value=min(whole.value, beside.value), passes=whole.passes and beside.passes)
+
+
+def _jammers(subspaces: list[NDArray]) -> NDArray:
+    """Orthonormal rows that span what lies in the subspace of every bin, as a jammer does."""
+    _, sizes, rows = np.linalg.svd(np.vstack(subspaces), full_matrices=False)
+    return rows[(sizes**2 > _COMMON * len(subspaces)) & (len(subspaces) >= _MANY_BINS)]
+
+
+def _subspaces_without(jammers: NDArray, bins: NDArray) -> list[NDArray]:
+    """The bins' signal subspaces, once the jammers are projected out."""
+    rest = np.linalg.svd(jammers)[2][len(jammers) :]
+    return [B @ rest for B in _signal_subspaces(bins @ rest.T)]
 
 
 def _is_mixture(B: NDArray, gains: NDArray) -> bool:
