@@ -19,6 +19,16 @@ _BLOCK = 2**20  # entries
 _FEWEST_SAMPLES = 8  # in a chirp, for a guess at their number
 
 
+class Change(NamedTuple):
+    """A key with another value than the one given. Without a value, `key` says it all in words."""
+
+    key: str
+    value: Any = None
+
+
+Changes = tuple[Change, ...]  # how another description of a capture differs from the given one
+
+
 class Reading(NamedTuple):
     """The keys of [measured] that say how to read a capture."""
 
@@ -57,7 +67,7 @@ class Reading(NamedTuple):
         table = np.add.outer(np.multiply(tx, N), rx)
         return (table.T if self.has_channel_axis and self.channel_order == RX_MAJOR else table).ravel()
 
-    def other_decodings(self, M: int) -> dict[str, "Reading"]:
+    def other_decodings(self, M: int) -> dict[Changes, "Reading"]:
         """What a raw recording's layout is often mistaken for, by the key that differs."""
         if not (self.format and self.samples):
             return {}
@@ -69,7 +79,7 @@ class Reading(NamedTuple):
         if M == len(self.tx_order or range(M)) == 3:  # such boards often fire only the two in a row
             changes.append(("tx_order", (0, 2)))
         return {
-            f"measured.{key} = {json.dumps(value)}": self._replace(range_bins=None, **{key: value})
+            (Change(f"measured.{key}", value),): self._replace(range_bins=None, **{key: value})
             for key, value in changes
             if value != getattr(self, key)
         }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.captures.cube import Cube, Reading
+from mimoselect.captures.cube import Changes, Cube, Reading
 from mimoselect.captures.recording import Recording
 from mimoselect.checks import InputError
 
@@ -27,10 +27,10 @@ class Excerpt(NamedTuple):
     saving_db: NDArray  # by how much its two entropies are under the given decoding's, beyond chance
 
 
-def excerpts(data: NDArray | Recording, reading: Reading, M: int, N: int) -> dict[str, Excerpt]:
-    """One for the reading, under "", and one for each of its `other_decodings`, all from the same samples."""
+def excerpts(data: NDArray | Recording, reading: Reading, M: int, N: int) -> dict[Changes, Excerpt]:
+    """One for the reading, under (), and one for each of its `other_decodings`, all from the same samples."""
     found, entropies, entries = {}, [], 0
-    for keys, each in {"": reading, **reading.other_decodings(M)}.items():
+    for changes, each in {(): reading, **reading.other_decodings(M)}.items():
         tx, rx = each.stored(M, N)
         try:
             cube = Cube(data, each, len(tx), len(rx))
@@ -48,7 +48,7 @@ def excerpts(data: NDArray | Recording, reading: Reading, M: int, N: int) -> dic
         used[:, each.channels(M, N)] = (X.conj() if each.conjugate else X) / (abs(X).max() or 1)
         entropies.append(_entropies_db(spectra, cube) if each.format else np.zeros(2))
         saving_db = entropies[0] - entropies[-1] - _CHANCE_DB / np.sqrt(len(block) * cube.length)
-        found[keys] = Excerpt(_strongest(used, cube), np.zeros(0) if keys else _echoes(used), saving_db)
+        found[changes] = Excerpt(_strongest(used, cube), np.zeros(0) if changes else _echoes(used), saving_db)
     return found
 
 

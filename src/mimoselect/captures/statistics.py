@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mimoselect.captures.cube import Cube, Reading
+from mimoselect.captures.cube import Changes, Cube, Reading
 from mimoselect.captures.excerpts import Excerpt, excerpts
 from mimoselect.captures.recording import Recording, recording_of
 from mimoselect.checks import InputError
@@ -44,7 +44,7 @@ class Statistics:
     redundancy: float = 1.0  # so many snapshots count for one independent one
     profile: NDArray = field(default_factory=_none)  # the mean power in each range bin, if there are any
     bins: NDArray = field(default_factory=_none)  # the range bins in use
-    excerpts: dict[str, Excerpt] = field(default_factory=dict)  # of each decoding, if there are range bins
+    excerpts: dict[Changes, Excerpt] = field(default_factory=dict)  # of each decoding, with range bins
     dtype: DTypeLike = complex  # in which a covariance came
     estimates: dict[Any, Any] = field(default_factory=dict)  # a cache, for scenarios that share this capture
 

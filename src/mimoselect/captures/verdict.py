@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from mimoselect.captures.cube import CHANNEL_ORDERS, Reading
+from mimoselect.captures.cube import CHANNEL_ORDERS, Change, Changes, Reading
 from mimoselect.captures.diagnostics import Diagnostic
 from mimoselect.captures.excerpts import Excerpt
 from mimoselect.captures.plane_waves import Directions, Fit, echo_fits, fit_of, thinned
@@ -27,7 +27,7 @@ _STRAY = 0.05  # the part of the power that a board's own errors may spread over
 _CALIBRATED = 0.9  # a fit that no echo reaches on a board that lacks the calibration that it needs
 _SHUFFLED = 3  # every firing order is tried for up to so many transmitters
 _OFTEN_WRONG = ("measured.tx_order", "measured.channel_order", "measured.samples")
-_BOTH_FIRE = "both transmitters firing in each chirp"
+_BOTH_FIRE = Change("both transmitters firing in each chirp")
 _MISFIT = "the data do not fit plane waves on the array as it is described"
 _ALL = "the antennas' positions, their order and the calibration"
 _USUAL_CAUSES = (
@@ -69,40 +69,40 @@ def _orders(order: tuple[int, ...], x: NDArray, shuffled: bool) -> list[tuple[in
 
 def _rereadings(
     X: NDArray, gains: NDArray, reading: Reading, directions: Directions, mirror: bool
-) -> Iterator[tuple[str, NDArray]]:
+) -> Iterator[tuple[Changes, NDArray]]:
     """What other descriptions make of X (..., MN). `mirror` allows the one that reverses the whole array."""
     if gains.imag.any():  # conjugating is otherwise the same as mirroring
         if reading.conjugate or not (reading.swap_iq or reading.format):
-            yield f"measured.conjugate = {json.dumps(not reading.conjugate)}", X.conj()
+            yield (Change("measured.conjugate", not reading.conjugate),), X.conj()
         else:
-            yield f"measured.swap_iq = {json.dumps(not reading.swap_iq)}", X.conj()
+            yield (Change("measured.swap_iq", not reading.swap_iq),), X.conj()
     M, N = len(directions.tx), len(directions.rx)
     tx, rx = reading.stored(M, N)
     others, reversal = {}, (tuple(M - 1 - i for i in tx), tuple(N - 1 - i for i in rx))
     for new in product(_orders(tx, directions.tx[:, 0], True), _orders(rx, directions.rx[:, 0], False)):
-        changes = zip(("tx_order", "rx_order"), (tx, rx), new, strict=True)
-        keys = " and ".join(f"measured.{key} = {list(order)}" for key, old, order in changes if order != old)
-        if keys and (mirror or new != reversal):
-            others[keys] = reading._replace(tx_order=new[0], rx_order=new[1])
+        sides = zip(("measured.tx_order", "measured.rx_order"), (tx, rx), new, strict=True)
+        changes = tuple(Change(key, order) for key, old, order in sides if order != old)
+        if changes and (mirror or new != reversal):
+            others[changes] = reading._replace(tx_order=new[0], rx_order=new[1])
     if reading.has_channel_axis and min(len(tx), len(rx)) > 1:
         (major,) = set(CHANNEL_ORDERS) - {reading.channel_order}
-        others[f'measured.channel_order = "{major}"'] = reading._replace(channel_order=major)
-    for keys, other in others.items():
+        others[(Change("measured.channel_order", major),)] = reading._replace(channel_order=major)
+    for changes, other in others.items():
         moved = np.zeros_like(X)
         moved[..., other.channels(M, N)] = X[..., reading.channels(M, N)]
-        yield keys, moved
+        yield changes, moved
     if len(tx) == 2:  # binary phase modulation: (+, +) in one chirp, and (+, −) in the next
         first, second = np.add.outer(np.multiply(tx, N), rx)
         separated = np.zeros_like(X)
         separated[..., first] = (X[..., first] + X[..., second]) / np.sqrt(2)
         separated[..., second] = (X[..., first] - X[..., second]) / np.sqrt(2)
-        yield _BOTH_FIRE, separated
+        yield (_BOTH_FIRE,), separated
 
 
 def _excerpt(statistics: Statistics) -> Excerpt:
     """Without range bins, one set of snapshots that has the covariance's sources and floor, and no echoes."""
     if statistics.excerpts:
-        return statistics.excerpts[""]
+        return statistics.excerpts[()]
     values, vectors = np.linalg.eigh(statistics.covariance)
     recorded = statistics.covariance.diagonal().real > 0
     X = (vectors * np.sqrt(np.maximum(values / (values[-1] or 1), 0))).T * recorded
@@ -126,7 +126,7 @@ def judge(
         reading: How it was read.
         positions: The transmitters' and the receivers', in wavelengths.
         gains: (MN,): what calibration multiplies a plane wave by, and 0 for an excluded channel.
-        other_gains: The same for other meanings of the calibration, by their keys.
+        other_gains: The same for other meanings of the calibration, each named in words.
         own_steering: Whether the gains are a measured steering vector's, and need not hold at other angles.
             The mirror image is then not tried: it turns a source opposite the target into that very vector.
         lacks_calibration: Whether the board is known to need one, and none is given.
@@ -145,21 +145,21 @@ def judge(
     with threadpool_limits(1, user_api="blas"):  # on so many small matrices, threads only get in the way
         own = score(bins, echoes, gains)
         moved = (_rereadings(X, gains, reading, directions, not own_steering) for X in (bins, echoes))
-        tried = {keys: score(X, Y, gains) for (keys, X), (_, Y) in zip(*moved, strict=True)}
-        tried |= {keys: score(bins, echoes, other) for keys, other in other_gains.items()}
-        for keys, other in statistics.excerpts.items():
+        tried = {changes: score(X, Y, gains) for (changes, X), (_, Y) in zip(*moved, strict=True)}
+        tried |= {(Change(words),): score(bins, echoes, other) for words, other in other_gains.items()}
+        for changes, other in statistics.excerpts.items():
             # Chance fits smeared sources, or fewer channels, more easily.
             close = (other.saving_db - given.saving_db).min() > -_WIDER_DB
-            if keys and (close if own.whole and "tx_order" not in keys else other.saving_db.min() > 0):
-                tried[keys] = score(other.snapshots, echoes[:0], gains)
-    fit, cause = own.whole, _simpler_decodings(statistics.excerpts)
+            comparable = own.whole and not _changes_only(changes, "measured.tx_order")
+            if changes and (close if comparable else other.saving_db.min() > 0):
+                tried[changes] = score(other.snapshots, echoes[:0], gains)
+    fit, cause = own.whole, _simpler_decodings(statistics.excerpts, reading)
     if not (cause or (own_steering and (fit is None or fit.passes))):
-        cause = _better_descriptions(own, tried)
-    if cause:
-        cause = _noted(cause, reading)
-    elif fit and not fit.passes and not own_steering:
+        cause = _better_descriptions(own, tried, reading)
+    if not cause and fit and not fit.passes and not own_steering:
         cause = f"the fit is {fit.value:.2f}, and no other description that was tried fits. {_USUAL_CAUSES}"
-    value, others = fit.value if fit else None, {keys: s.whole.value for keys, s in tried.items() if s.whole}
+    value = fit.value if fit else None
+    others = {_worded(changes): each.whole.value for changes, each in tried.items() if each.whole}
     best = max([*own.echoes, *others.values(), *([fit.value] if fit else [])], default=1)
     if lacks_calibration and best < _CALIBRATED:
         cause = f"{_UNCALIBRATED}. Besides, {cause}" if cause else _UNCALIBRATED
@@ -173,29 +173,29 @@ def judge(
     return Verdict(value, others, f"no verdict, as {reason}", None, (_ALL,))
 
 
-def _simpler_decodings(decodings: Mapping[str, Excerpt]) -> str:
+def _simpler_decodings(decodings: Mapping[Changes, Excerpt], reading: Reading) -> str:
     """Advice that names those in which the data are simplest, if they are clearly simpler."""
     clear = {}
-    for keys, other in decodings.items():
+    for changes, other in decodings.items():
         by_cell, by_range = other.saving_db
         # Longer chirps look simpler by range alone, since they take in what repeats from chirp to chirp.
-        saving = max(by_cell, by_range) if "reordered" in keys else by_cell
+        saving = max(by_cell, by_range) if _changes_only(changes, "measured.reordered") else by_cell
         if min(by_cell, by_range) > _SIMPLER_DB or saving > _MUCH_SIMPLER_DB:
-            clear[keys] = saving
-    ranked = sorted(clear, key=lambda keys: -clear[keys])
-    named = _listed([keys for keys in ranked if clear[keys] > clear[ranked[0]] - _SIMPLER_DB])
-    return named and f"with {named}, fewer and sharper sources explain them"
+            clear[changes] = saving
+    ranked = sorted(clear, key=lambda changes: -clear[changes])
+    simplest = [changes for changes in ranked if clear[changes] > clear[ranked[0]] - _SIMPLER_DB]
+    return _advice(simplest, "fewer and sharper sources explain them", reading)
 
 
-def _better_descriptions(own: _Score, tried: Mapping[str, _Score]) -> str:
+def _better_descriptions(own: _Score, tried: Mapping[Changes, _Score], reading: Reading) -> str:
     """Advice that names those that beat the given one, and that no other beats, best first."""
-    better = {keys: score for keys, score in tried.items() if _beats(score, own)}
-    unbeaten = [keys for keys in better if not any(_beats(other, better[keys]) for other in better.values())]
-    fits = {keys: fit.value if (fit := better[keys].whole) else 0 for keys in unbeaten or better}
-    named = _listed(sorted(fits, key=lambda keys: -round(fits[keys], 2)))
-    if named and own.whole and max(fits.values()) > own.whole.value + _SMALL_GAIN:
-        return f"with {named}, the fit rises from {own.whole.value:.2f} to {max(fits.values()):.2f}"
-    return named and f"with {named}, they fit better"
+    better = {changes: score for changes, score in tried.items() if _beats(score, own)}
+    unbeaten = [one for one in better if not any(_beats(other, better[one]) for other in better.values())]
+    fits = {changes: fit.value if (fit := better[changes].whole) else 0 for changes in unbeaten or better}
+    gain = "they fit better"
+    if fits and own.whole and max(fits.values()) > own.whole.value + _SMALL_GAIN:
+        gain = f"the fit rises from {own.whole.value:.2f} to {max(fits.values()):.2f}"
+    return _advice(sorted(fits, key=lambda changes: -round(fits[changes], 2)), gain, reading)
 
 
 def _beats(one: _Score, other: _Score) -> bool:
@@ -227,25 +227,36 @@ def _echoes_favour(fits: NDArray, others: NDArray) -> bool:
     return bool(rises.mean() > max(margin, _TIE))
 
 
-def _unchecked(fit: Fit, own: _Score, tried: Mapping[str, _Score]) -> Iterator[str]:
+def _unchecked(fit: Fit, own: _Score, tried: Mapping[Changes, _Score]) -> Iterator[str]:
     """What data that fit still leave open."""
     if fit.value < fit.convincing:
         yield f"the positions and the calibration, since a fit of {fit.value:.2f} is weak evidence"
-    usual = [keys for keys in tried if keys.startswith(_OFTEN_WRONG) and " and " not in keys]
-    if rivals := _listed([keys for keys in usual if not _beats(own, tried[keys])]):
-        yield f"the layout, since the data fit about as well with {rivals}"
+    usual = [changes for changes in tried if _changes_only(changes, *_OFTEN_WRONG)]
+    if rivals := [changes for changes in usual if not _beats(own, tried[changes])]:
+        yield f"the layout, since the data fit about as well with {_worded(*rivals)}"
 
 
-def _listed(named: list[str]) -> str:
-    """Those that change one key, if there are any."""
-    return ", or with ".join([keys for keys in named if " and " not in keys] or named)
+def _changes_only(changes: Changes, *keys: str) -> bool:
+    """Whether just one key changes, and it is among these."""
+    return len(changes) == 1 and changes[0].key in keys
 
 
-def _noted(advice: str, reading: Reading) -> str:
+def _advice(descriptions: list[Changes], gain: str, reading: Reading) -> str:
+    """What is gained with these descriptions, or with those that change one key if there are any."""
+    named = [changes for changes in descriptions if len(changes) == 1] or descriptions
     notes = {
-        "measured.conjugate = false": "To turn the angles round and keep the calibration, set array.mirror",
-        f"measured.samples = {(reading.samples or 0) // 2},": "Check too that the converter was not in real "
-        "mode, which also halves the words, and cannot be read",
+        Change("measured.conjugate", False): "To turn the angles round and keep the calibration, set "
+        "array.mirror",
+        Change("measured.samples", (reading.samples or 0) // 2): "Check too that the converter was not in "
+        "real mode, which also halves the words, and cannot be read",
         _BOTH_FIRE: "If both fire, give the sum and the difference of each pair of chirps instead",
     }
-    return ". ".join([advice, *(note for keys, note in notes.items() if keys in advice)])
+    noted = [note for change, note in notes.items() if (change,) in named]
+    return ". ".join([f"with {_worded(*named)}, {gain}", *noted]) if named else ""
+
+
+def _worded(*descriptions: Changes) -> str:
+    return ", or with ".join(
+        " and ".join(key if value is None else f"{key} = {json.dumps(value)}" for key, value in changes)
+        for changes in descriptions
+    )
