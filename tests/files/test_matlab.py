@@ -108,11 +108,11 @@ def test_the_only_plain_matrix_of_a_version_7_3_file_still_needs_no_name(file):
 
 
 @pytest.mark.parametrize("version", WRITERS)
-def test_logical_arrays_are_no_data_but_bytes_are(file, version):
+def test_logical_arrays_are_zeros_and_ones_and_never_passed_over_in_silence(file, version):
     WRITERS[version](file, {"run": {"valid": X.real > 1, "adc": X}, "on": X.real > 2})
-    np.testing.assert_array_equal(ms.read_matrix(file), X)
-    with pytest.raises(ms.InputError, match="MATLAB logical"):
-        ms.read_matrix(f"{file}:run.valid")
+    with pytest.warns(ms.InputWarning, match=r"reading 'run.adc'.*'on'"):
+        np.testing.assert_array_equal(ms.read_matrix(file), X)
+    np.testing.assert_array_equal(ms.read_matrix(f"{file}:run.valid"), X.real > 1)
     WRITERS[version](file, {"bits": np.eye(2, dtype="u1")})
     np.testing.assert_array_equal(ms.read_matrix(f"{file}:bits"), np.eye(2))
 

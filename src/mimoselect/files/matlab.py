@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import tempfile
+import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,12 +23,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError
+from mimoselect.checks import InputError, InputWarning
 from mimoselect.files.access import MAX_DATA_BYTES, check_size, decoding, write_errors
 from mimoselect.files.variables import Variables, entry_name, pick
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15  # the type of an element that zlib packed
+_MATRIX, _COMPRESSED = 14, 15  # the types of a variable, and of one that zlib packed
+_MOST_EXCESS = 4096  # bytes by which Octave may overstate a variable's length
 _BLOCK = 2**20
 _BYTES = "latin-1"  # the codec that takes each byte for a character
 _READY = "ready\n"  # the child's first line
@@ -48,16 +50,45 @@ def _byte_order(head: bytes) -> str | None:
 
 
 def read_matlab(path: Path, stream: BinaryIO, name: str | None) -> NDArray:
-    if order := _byte_order(stream.read(_HEADER_BYTES)):
-        _check_unpacked_size(stream, order)
     with write_errors("the temporary folder"):
         folder = tempfile.TemporaryDirectory()
     with folder:
+        head = stream.read(_HEADER_BYTES)
+        if order := _byte_order(head):
+            if b"Octave" in head:
+                path = _with_true_lengths(path, order, Path(folder.name, "mended.mat"))
+            with path.open("rb") as mended:
+                _check_unpacked_size(mended, order)
         out = Path(folder.name, "array.npy")
-        if refusal := _ask_child([str(path.resolve()), name, str(out)]):
+        refusal, remarks = _ask_child([str(path.resolve()), name, str(out)])
+        if refusal:
             raise InputError(refusal)
+        for remark in remarks:
+            warnings.warn(remark, InputWarning, stacklevel=4)
         check_size(out.stat().st_size - _HEADER_BYTES, "the array unpacks to")
         return np.asarray(np.load(out, allow_pickle=False))
+
+
+def _with_true_lengths(path: Path, order: str, copy: Path) -> Path:
+    """Octave's -v6 counts 4 bytes too many for each text of 3 or 4 bytes, so a copy gets the true lengths.
+
+    A variable truly ends where the next one starts, or the file ends.
+    """
+    data, start, mended = bytearray(path.read_bytes()), _HEADER_BYTES, False
+    while data.startswith(matrix := struct.pack(f"{order}I", _MATRIX), start):
+        stated = end = start + 8 + struct.unpack_from(f"{order}I", data, start + 4)[0]
+        while (
+            end > max(start, stated - _MOST_EXCESS) and end != len(data) and not data.startswith(matrix, end)
+        ):
+            end -= 4
+        if end <= max(start, stated - _MOST_EXCESS):
+            return path
+        struct.pack_into(f"{order}I", data, start + 4, end - start - 8)
+        start, mended = end, mended or end != stated
+    if mended:
+        with write_errors("the temporary folder"):
+            copy.write_bytes(data)
+    return copy if mended else path
 
 
 def _check_unpacked_size(stream: BinaryIO, order: str) -> None:
@@ -79,8 +110,8 @@ def _check_unpacked_size(stream: BinaryIO, order: str) -> None:
             check_size(total, "the file unpacks to over")
 
 
-def _ask_child(request: list[str | None]) -> str:
-    """Have a child run `_convert`, and return its refusal, if any. Requests and replies are lines of JSON."""
+def _ask_child(request: list[str | None]) -> Any:
+    """Have a child run `_convert`, and return its refusal and warnings. Both sides speak in lines of JSON."""
     idle = _idle[os.getpid()]
     try:
         child = idle.pop()
@@ -97,7 +128,7 @@ def _ask_child(request: list[str | None]) -> str:
         _stop(child)  # or its reply would be taken for the next file's
         raise
     idle.append(child)
-    return str(json.loads(reply))
+    return json.loads(reply)
 
 
 def _start_child() -> Any:
@@ -129,11 +160,12 @@ def _serve() -> None:
     for request in sys.stdin:
         refusal = ""
         try:
-            with decoding(".mat"):
+            with warnings.catch_warnings(record=True, action="always") as caught, decoding(".mat"):
                 _convert(*json.loads(request))
         except InputError as error:
             refusal = str(error)
-        print(json.dumps(refusal), flush=True)
+        remarks = [str(each.message) for each in caught if each.category is InputWarning]
+        print(json.dumps([refusal, remarks]), flush=True)
 
 
 def _leave_text_undecoded() -> None:
@@ -149,18 +181,16 @@ def _convert(path: str, name: str | None, out: str) -> None:
     """Save the variable that `name` picks as a .npy file."""
     root = name and name.split(".")[0]
     values = (root and _values(path, [root])) or _values(path, None)
+    logical = []
     if roots := {key.split(".")[0] for key, value in values.items() if _may_be_logical(value)}:
         # Only this reading tells a logical array from bytes, but it drops imaginary parts.
-        values |= _unreadable(_values(path, list(roots), mat_dtype=True))
-    others = _unreadable(values)
+        typed = _values(path, list(roots), mat_dtype=True)
+        logical = [key for key, value in typed.items() if getattr(value, "dtype", None) == np.bool_]
+    others = {key: value for key, value in values.items() if isinstance(value, str)}
     found: Variables = {key: (value.size, value.view) for key, value in values.items() if key not in others}
-    array = pick(found, name, others)
+    array = pick(found, name, others, minor=logical)
     with write_errors("the temporary folder"):
         np.save(out, array, allow_pickle=False)
-
-
-def _unreadable(values: dict[str, Any]) -> dict[str, str]:
-    return {key: value for key, value in values.items() if isinstance(value, str)}
 
 
 def _may_be_logical(value: NDArray | str) -> bool:
@@ -191,10 +221,10 @@ def _contents(name: str, value: Any) -> Iterator[tuple[str, NDArray | str]]:
         yield name, "object (a table, a string or the like)"
     elif not isinstance(value, np.ndarray) or not value.size:
         return
-    elif value.dtype.kind in "iufc":
+    elif value.dtype.kind in "biufc":
         yield name, value
-    elif value.dtype.kind in "bU":
-        yield name, "logical" if value.dtype.kind == "b" else "char"
+    elif value.dtype.kind == "U":
+        yield name, "char"
     else:
         for i, entry in enumerate(value.ravel(order="F")):
             key = entry_name(name, i, value.size)

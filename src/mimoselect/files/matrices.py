@@ -120,7 +120,7 @@ def _read(file: FilePath, mapped: bool, is_pattern: bool = False) -> NDArray:
                 return pick(_members(archive), name)
         if is_hdf5(head):
             with access.decoding("HDF5"):
-                return read_hdf5(stream, name, from_matlab=head.startswith(b"MATLAB"))
+                return read_hdf5(stream, name, head)
         if head.startswith(b"PK") and is_workbook(path):
             return read_delimited(path, name, is_pattern)
         access.refuse_other_formats(head, DATA_FORMATS)

@@ -26,7 +26,7 @@ def parts_of(dtype: np.dtype) -> tuple[str, str] | None:
 
 
 def holds_numbers(dtype: np.dtype) -> bool:
-    return dtype.kind in "iufc" or parts_of(dtype) is not None
+    return dtype.kind in "biufc" or parts_of(dtype) is not None
 
 
 def unpacked_type(dtype: np.dtype) -> np.dtype:
@@ -36,9 +36,9 @@ def unpacked_type(dtype: np.dtype) -> np.dtype:
 
 
 def as_numbers(array: NDArray) -> NDArray:
-    """The array, as complex numbers if it is stored as pairs of parts."""
+    """The array, as complex numbers if it is stored as pairs of parts, and as 0 and 1 if it is logical."""
     if (parts := parts_of(array.dtype)) is None:
-        return array
+        return array.view(np.uint8) if array.dtype == bool else array
     out = np.empty(array.shape, unpacked_type(array.dtype))
     out.real, out.imag = array[parts[0]], array[parts[1]]
     return out
@@ -48,13 +48,13 @@ def pick(
     variables: Variables,
     name: str | None,
     others: dict[str, str] | None = None,
-    in_cells: Collection[str] = (),
+    minor: Collection[str] = (),
 ) -> NDArray:
     """Load the variable that is named, or else the only one that is not a scalar.
 
     The name of a struct or a group narrows the choice to what is inside it.
     `others` has the MATLAB class of each variable that cannot be read, such as a table. Arrays that are
-    `in_cells` give way, with a warning, to a single one that is not.
+    `minor`, such as logical ones, give way with a warning to a single one that is not.
     """
     name = name and name.replace("\\", "/").strip("/").replace("/", ".")
     if name in variables:
@@ -63,8 +63,8 @@ def pick(
     arrays = [key for key in inside if variables[key][0] > 1] or inside
     if len(arrays) == 1:
         return variables[arrays[0]][1]()
-    if len(plain := [key for key in arrays if key not in in_cells]) == 1:
-        rest = listed([key for key in arrays if key in in_cells])
+    if len(plain := [key for key in arrays if key not in minor]) == 1:
+        rest = listed([key for key in arrays if key not in plain])
         found = f"reading {plain[0]!r}, though the file also holds {rest}"
         warnings.warn(f"{found}; add ':NAME' to its name to choose", InputWarning, stacklevel=2)
         return variables[plain[0]][1]()
@@ -75,8 +75,7 @@ def pick(
         raise InputError(message)
     for key, kind in (others or {}).items():
         if name is None or name == key or key.startswith(f"{name}.") or name.startswith(f"{key}."):
-            fix = f"save it as double({key})" if kind == "logical" else _SAVE_FULL
-            raise InputError(f"found no numeric array, and {shown(key)} is a MATLAB {kind}; {fix}")
+            raise InputError(f"found no numeric array, and {shown(key)} is a MATLAB {kind}; {_SAVE_FULL}")
     if name is None or not variables:
         raise InputError(f"the file holds no numeric array; {_SAVE_FULL}")
     raise unknown(name, "numeric variable", variables)
