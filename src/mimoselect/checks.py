@@ -9,6 +9,10 @@ from decimal import Decimal, DecimalException
 from numbers import Integral, Real
 from typing import Any
 
+_FEWEST, _MOST = 5, 200  # distinct values from which R's digits are told; fewer may be typed, and exact
+_EXACT_WHOLE, _FULL = 3, 12  # whole numbers of up to so many digits count as exact, and any with more
+_STRAY = 0.05  # the share of values that may have a digit more, from averaging R and Rᴴ
+
 
 class InputError(ValueError):
     """Bad input. The message names the file or key, the cause and the fix."""
@@ -112,6 +116,32 @@ def warn_of_a_row(positions: Any, key: str) -> None:
         if len(set(row)) == len(row):
             message = f"{key} is read as one antenna at {row}; for {len(row)} antennas on a line, give a flat"
             warnings.warn(f"{message} array, and for one antenna, the list {[row]}", InputWarning, 4)
+
+
+def rounding_of(R: Any) -> tuple[float, int]:
+    """About how far rounding has moved the eigenvalues of a covariance with a unit diagonal, and its digits.
+
+    Text keeps so many significant digits, or so many decimals. The diagonal is not asked, as it may have been
+    loaded. Independent errors with the variance σ² make a matrix of norm about 2 σ √MN.
+    """
+    import numpy as np
+
+    entries = R[:_MOST, :_MOST][np.triu_indices(min(len(R), _MOST), 1)]
+    values = np.unique(abs(np.concatenate([entries.real, entries.imag])))
+    values = values[values > 0][:: 1 + len(values) // _MOST]
+    if len(values) < _FEWEST:
+        return 0.0, 0
+    written = [Decimal(repr(value)).normalize().as_tuple() for value in values.tolist()]
+    digits = int(np.quantile([len(each.digits) for each in written], 1 - _STRAY, method="lower"))
+    last_place = np.quantile([int(each.exponent) for each in written], _STRAY, method="higher")
+    if digits > _FULL and all(np.frexp(values)[0] * 2**24 % 1 == 0):  # single precision, stored as double
+        digits = 7
+    if digits > _FULL or (last_place >= 0 and digits <= _EXACT_WHOLE):
+        return 0.0, 0
+    first_place = np.floor(np.log10(np.maximum(abs(R), np.finfo(float).tiny)))
+    steps, sizes = 10 ** np.maximum(first_place - digits + 1, last_place), np.sqrt(R.diagonal().real)
+    variances = np.square(steps / np.outer(sizes, sizes)) / 6  # a twelfth for each of the two parts
+    return float(2 * np.sqrt(variances.sum(axis=1).max())), digits
 
 
 def choice(value: Any, what: str, options: Collection[str]) -> str:

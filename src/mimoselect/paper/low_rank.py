@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mimoselect.checks import InputError, InputWarning
+from mimoselect.checks import InputError, InputWarning, rounding_of
 
 SINGULAR = 1e-13  # an eigenvalue under this share of the largest is rounding error
 _EPSILON = float(np.finfo(float).eps)
@@ -36,19 +36,22 @@ def factor_covariance(values: NDArray, vectors: NDArray) -> Factorisation:
 
 
 def check_precision(R: NDArray, dtype: DTypeLike, name: str = "R") -> None:
-    """Refuse R if it came as a `dtype` under double precision whose rounding hides its smallest eigenvalue.
+    """Refuse R, or warn, if rounding to its `dtype` or to a few digits hides its smallest eigenvalue.
 
     Scaled to a unit diagonal, each entry errs by up to ε, which moves the eigenvalues by up to about ε √MN.
     """
     power, dtype = R.diagonal().real, np.dtype(dtype)
-    epsilon = float(np.finfo(dtype.name).eps) if dtype.kind in "fc" else 0.0
-    if epsilon <= _EPSILON or power.min() <= 0:  # `factor_covariance` judges these
+    if power.min() <= 0:  # `factor_covariance` judges these
         return
-    smallest = np.linalg.eigvalsh(R / np.sqrt(np.outer(power, power)))[0]
-    rounding = epsilon * np.sqrt(len(R))
-    cause = f"to within the precision of {dtype}, through a strong source or too few snapshots"
-    fix = "form it in double precision, from more snapshots than channels, or add diagonal loading"
-    if smallest <= rounding:
+    epsilon = float(np.finfo(dtype.name).eps) if dtype.kind in "fc" else 0.0
+    rounding, digits = (epsilon * np.sqrt(len(R)), 0) if epsilon > _EPSILON else rounding_of(R)
+    smallest = np.linalg.eigvalsh(R / np.sqrt(np.outer(power, power)))[0] if rounding else 1
+    if digits and abs(smallest) < SINGULAR * len(R):  # rounding would not have left it exactly singular
+        return
+    precision = f"the {digits} digits that it has" if digits else dtype
+    cause = f"to within the precision of {precision}, through a strong source or too few snapshots"
+    fix = "form and save it in double precision, from more snapshots than channels, or add diagonal loading"
+    if smallest <= (0 if digits else rounding):  # few digits may yet be exact
         raise InputError(f"{name} is singular or indefinite {cause}; {fix}")
     if smallest * _BLURRED <= rounding:
         warnings.warn(f"{name} is nearly singular {cause}, so the SINR may be off; {fix}", InputWarning, 3)
