@@ -14,6 +14,7 @@ from mimoselect.checks import InputError
 from mimoselect.progress import progress_bar
 
 HUGE = 1e60  # larger entries would overflow once squared and summed
+_FILL = 15.0 * 2**119  # what netCDF stores where a number is missing
 _FOLDS, _FOLDS_OF_LARGE_ARRAYS, _LARGE = 8, 2, 512
 _ASYMMETRY = 1e-4  # allowed in R − Rᴴ, relative to R: a file may keep only five digits
 _WATCHED = 2**23  # about the most raw samples that are looked at for clipping
@@ -207,12 +208,12 @@ def finite(values: NDArray, key: str, first: int = 0) -> NDArray:
     """
     with np.errstate(all="ignore"):
         values = np.asarray(values, complex)
-        good = (np.abs(values.real) < HUGE) & (np.abs(values.imag) < HUGE)
+        good = (np.abs(values.real) < HUGE) & (np.abs(values.imag) < HUGE) & (values.real != _FILL)
     if not good.all():
         where = np.argwhere(~good)[0]
         value = values[tuple(where)]
         where[0] += first
         raise InputError(
-            f"{key} holds NaN, infinity or a huge value, {value}, at {where.tolist()}; remove it"
+            f"{key} holds NaN, infinity, or a huge or fill value, {value}, at {where.tolist()}; remove it"
         )
     return values

@@ -1,17 +1,30 @@
 """Arrays as users hold them (lists, rows, columns, any numeric type), as plain ones in double precision."""
 
+from numbers import Number
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mimoselect.checks import InputError, shown
 
+_INTEGRALITY = 1e-5  # the loosest default tolerance among the usual mixed-integer solvers
 
-def as_array(values: ArrayLike, name: str, kind: type = float) -> NDArray:
-    """Finite numbers of this `kind`, float or complex, in the shape given. It may be the caller's array."""
+
+def as_numeric(values: ArrayLike, name: str) -> NDArray:
+    """Whatever NumPy can convert, in its own type. NumPy would drop a mask, and bare what lies under it."""
+    if any(map(np.ma.is_masked, values if isinstance(values, list | tuple) else [values])):
+        raise InputError(f"{name} has masked entries; fill them in, or leave out the snapshots that have any")
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths; make them equal") from None
+    boxed = array.dtype == object and all(isinstance(entry, Number) for entry in array.flat)
+    return array.astype(complex) if boxed else array
+
+
+def as_array(values: ArrayLike, name: str, kind: type = float) -> NDArray:
+    """Finite numbers of this `kind`, float or complex, in the shape given. It may be the caller's array."""
+    array = as_numeric(values, name)
     if array.dtype.kind not in "biufc" or not np.isfinite(array).all():
         raise InputError(f"{name} must be an array of finite numbers, not {shown(values)}")
     if kind is float and array.dtype.kind == "c" and array.imag.any():
@@ -34,11 +47,17 @@ def as_vectors(values: ArrayLike, name: str, size: int) -> NDArray:
     return array if array.shape[-1:] == (size,) else as_vector(array, name, size=size)
 
 
+def snapped(c: NDArray) -> NDArray:
+    """A mask that is whole to within a solver's tolerance, as exactly that. Anything else stays as it is."""
+    ones = c.real > 0.5
+    return ones.astype(float) if ones.any() and (abs(c - 1.0 * ones) <= _INTEGRALITY).all() else c
+
+
 def as_selection(values: ArrayLike, M: int, N: int, name: str = "c", binary: bool = True) -> NDArray:
     """c (MN,), from such a vector or from an N × M mask. A list of channels' indices is refused."""
     c = as_array(values, name)
     fits = c.shape == (N, M) or c.size == M * N == max(c.shape, default=1)
-    c = c.ravel(order="F")
+    c = (snapped(c) if binary or c.min(initial=0) < 0 else c).ravel(order="F")
     lists_every_channel = c.max(initial=0) >= max(2, c.size - 1) and (np.diff(np.sort(c)) == 1).all()
     if fits and (((c == 0) | (c == 1)).all() if binary else c.min() >= 0 and not lists_every_channel):
         return c

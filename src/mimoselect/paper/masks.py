@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mimoselect.checks import InputError
-from mimoselect.paper.inputs import as_selection
+from mimoselect.paper.inputs import as_selection, snapped
 from mimoselect.paper.problem import unvec, vec
 
 TIE = 1e-9  # SINRs whose ratio is this close to 1 are tied, and the one found first stays
@@ -64,7 +64,7 @@ class FeasibleSet(NamedTuple):
         """Whether this N × M matrix, or vector c, is one of the masks."""
         if np.asarray(mask).squeeze().ndim > 1 and np.shape(mask) != (self.N, self.M):
             return False
-        c = as_selection(mask, self.M, self.N, "mask", binary=False)
+        c = snapped(as_selection(mask, self.M, self.N, "mask", binary=False))
         sums, transmitters = c[self.members].sum(axis=1), unvec(c, self.N).any(axis=0).sum()
         has_the_counts = sums[sums > 0].tolist() == [self.k_c] * self.k_g and transmitters <= self.k_t
         return bool(has_the_counts and ((c == 0) | (c == 1)).all())

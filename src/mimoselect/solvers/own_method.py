@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mimoselect.checks import InputError, InputWarning, located, shown
 from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.task import Task, broken_rules
+from mimoselect.paper.inputs import as_numeric, snapped
 from mimoselect.paper.problem import Problem, unvec, vec
 from mimoselect.paper.strategies import Strategy
 from mimoselect.solvers.interface import Options, Solution
@@ -113,12 +114,13 @@ def _every_scene(scenario: Scenario, task: Task) -> list[Problem]:
 def _selection(answer: ArrayLike, M: int, N: int, lead: str, advice: str) -> NDArray:
     """What a method returned, as a boolean vector in channel order."""
     try:
-        given = np.asarray(answer)
-    except ValueError:  # rows of different lengths
+        given = as_numeric(answer, "it")
+    except InputError:  # rows of different lengths, or masked entries
         given = np.array(None)
     wanted = f"give {M * N} zeros and ones in channel order, or {N} × {M} with one row a working receiver"
     if given.dtype.kind not in "biufc":
         raise InputError(f"{lead} {shown(answer)}; {wanted}")
+    given = snapped(given)
     if np.isin(given, range(M * N + 1)).all() and (given > 1).any():
         raise InputError(f"{lead} what look like indices, counted from 0 or from 1; {wanted}")
     if given.shape not in ((M * N,), (M * N, 1), (1, M * N), (N, M)):
