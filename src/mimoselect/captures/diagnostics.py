@@ -21,6 +21,7 @@ _CANCELS_DB = 4.0  # a source is strong if it would cost the full array this muc
 _PROMINENCE = 1.5  # by which its peak in Capon's spectrum stands over both sides
 _FLOOR_DB, _STATED_FLOOR_DB = 1.0, 6.0  # by which the default noise power, and a given one, may be off
 _CRAMPED, _VAST = 0.02, 100.0  # wavelengths between neighbours, on average
+_NO_EXTENT = 1e-3  # wavelengths
 _TINY, _MOST_DB = 1e-300, 300  # stand in for a power of zero, and for a ratio to it
 
 
@@ -40,6 +41,28 @@ def spacing(positions: tuple[NDArray, NDArray]) -> Iterator[Diagnostic]:
             "aperture",
             f"neighbouring antennas are {min(steps):.3g} wavelengths apart, where about 0.5 is usual; check "
             "array.unit and array.frequency_ghz",
+        )
+
+
+def no_width(positions: tuple[NDArray, NDArray]) -> Iterator[Diagnostic]:
+    """An array with no extent across, as when its coordinates follow another program's axes."""
+    x, y, z = np.ptp(positions[0], axis=0) + np.ptp(positions[1], axis=0)
+    if x < _NO_EXTENT < max(y, z):
+        alike = "an azimuth and its negative" if z > _NO_EXTENT else "all azimuths"
+        yield Diagnostic(
+            "width",
+            f"the antennas of each kind have the same x, so {alike} look alike. Here x is across, y is "
+            "vertical and z is along broadside; if the array lies across, give that coordinate as x",
+        )
+
+
+def real_steering(a: NDArray) -> Iterator[Diagnostic]:
+    """A real vector that is too uneven for the gains, or the signs, toward a target at broadside."""
+    if not a.imag.any() and np.ptp(abs(a)) > abs(a).max() / 2:
+        yield Diagnostic(
+            "steering",
+            "measured.steering is real. If it holds phases in degrees or radians, or dB, give the complex "
+            "vector instead, or a table whose header says so, such as phase (deg)",
         )
 
 
@@ -138,6 +161,27 @@ def dead(powers: NDArray, working: tuple[NDArray, NDArray]) -> Iterator[Diagnost
             f"the channel from transmitter {tx} to receiver {rx} has over {_DEAD_CHANNEL_DB:g} dB less "
             "power than the others, so it looks dead; leave it out with array.exclude_tx or "
             "array.exclude_rx",
+        )
+
+
+def copied(R: NDArray, snapshots: int, channels: NDArray) -> Iterator[Diagnostic]:
+    """Channels that share even their noise. Data with no noise, or few snapshots, are singular anyway."""
+    live = channels[R.diagonal().real[channels] > 0]
+    sizes = np.sqrt(R.diagonal().real[live])
+    correlations = R[np.ix_(live, live)] / np.outer(sizes, sizes)
+    involved = np.count_nonzero(abs(correlations) > 1 - SINGULAR / 2, axis=0) > 1
+    if not involved.any() and snapshots <= 2 * len(live):
+        return
+    values, vectors = np.linalg.eigh(correlations)
+    silent = values < SINGULAR * values.max(initial=0)
+    if snapshots > 2 * len(live):  # a sum of other channels shows too
+        involved = np.linalg.norm(vectors[:, silent], axis=1) > np.sqrt(SINGULAR)
+    if involved.any() and np.sum(~silent) >= max(min(len(live) / 2, snapshots or np.inf), 2):
+        yield Diagnostic(
+            "copied",
+            f"channels {_listed(live[involved])} are copies or sums of each other, noise included, so the "
+            "covariance is singular and no SINR from it holds; mend the capture, or leave the copies out "
+            "with array.exclude_rx or array.exclude_tx",
         )
 
 
