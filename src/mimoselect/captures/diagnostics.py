@@ -237,12 +237,19 @@ def default_noise(values: NDArray, floor: float, snapshots: int) -> Iterator[Dia
 
 
 def on_target(
-    values: NDArray, vectors: NDArray, steering: Callable[[NDArray], NDArray], angle: float, widest: float
+    values: NDArray,
+    vectors: NDArray,
+    steering: Callable[[NDArray], NDArray],
+    angle: float,
+    widest: float,
+    has_ranges: bool = True,
+    knows_angles: bool = True,
 ) -> Iterator[Diagnostic]:
     """Signal self-nulling: MVDR cancels a source in the main lobe that is not exactly the modelled target.
 
     `values` and `vectors` are the covariance's, over the noise. `steering` gives a column for each angle, and
-    `widest` is the largest angle that the array tells from others.
+    `widest` is the largest angle that the array tells from others. Only a capture that `has_ranges` can
+    leave one out. A measured steering vector may point anywhere, so then nobody `knows_angles`.
     """
     offsets = np.geomspace(0.01, 90, 200)  # fine enough for a main lobe of any width
     angles = np.clip(angle + np.concatenate([-offsets[::-1], [0], offsets]), -widest, widest)
@@ -256,8 +263,10 @@ def on_target(
     sources = inside[(inner < rim / _PROMINENCE) & (inner < 10 ** (-_CANCELS_DB / 10))]
     if len(sources):
         found = angles[sources[kept[sources].argmin()]]
+        where = f" at {found:z.1f}°," if knows_angles else ""
+        by_range = "leave its range out with measured.range_bins, or " if has_ranges else ""
         yield Diagnostic(
             "target",
-            f"the data hold a source at {found:z.1f}°, in the target's main lobe. If it is the target, the "
-            "weights will cancel it; leave its range out with measured.range_bins, or capture without it",
+            f"the data hold a source{where} in the target's main lobe. If it is the target, the weights will "
+            f"cancel it; {by_range}capture without it",
         )

@@ -14,9 +14,7 @@ from mimoselect.files.access import MAX_TEXT_BYTES, TABLE_FORMATS, FilePath
 from mimoselect.files.tables import Row
 from mimoselect.model.geometry import MAX_CHANNELS
 from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.feasible import Feasible
-from mimoselect.paper.problem import vec
-from mimoselect.results.result import Result
+from mimoselect.results.result import Result, antennas_to_build
 
 _UNITS = {
     "half-wavelength": r"half[ _-]?(wavelengths?|lambda)|(λ|lambda) ?/ ?2",
@@ -78,17 +76,13 @@ def save_positions(scenario: Scenario, result: Result, file: FilePath) -> tuple[
     Returns:
         The two files, for `array.tx` and `array.rx`. Any `array.mirror` has been applied to them.
     """
-    array, path = scenario.array, access.check_writable(file)
-    c = vec(result.mask)[array.working_channels]
-    on = Feasible(scenario, result.strategy).antennas_on(c[None])[0]
-    rx_on, tx_on = np.split(on, [len(array.working[1])])
+    antennas, path = antennas_to_build(scenario, result), access.check_writable(file)
     stem = path.name.removesuffix(".csv")
     files = path.with_name(f"{stem}-tx.csv"), path.with_name(f"{stem}-rx.csv")
-    header = ",".join(f"{axis} ({array.unit})" for axis in "xyz")
-    for side, kept in enumerate((tx_on, rx_on)):
-        points = array.positions[side][array.working[side][kept]] / array.wavelengths_per_unit
-        rows = [",".join(f"{x:z.12g}" for x in point) for point in points]
-        with access.writing(files[side]) as draft:
+    header = ",".join(f"{axis} ({antennas.unit})" for axis in "xyz")
+    for side, out in zip((antennas.tx, antennas.rx), files, strict=True):
+        rows = [",".join(f"{x:.12g}" for x in point) for point in side.values()]
+        with access.writing(out) as draft:
             draft.write_text("\n".join([header, *rows, ""]), encoding="utf-8")
     return files
 

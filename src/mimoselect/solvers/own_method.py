@@ -56,7 +56,7 @@ def warn_of_unseen_scenes(scenario: Scenario, method: str | OwnMethod) -> None:
     """Warn if a user's method will be scored on scenes that it does not ask for."""
     if scenario.objective and callable(method) and not _sees_all(method):
         message = (
-            f"the method {name_of(method)!r} sees one scene, but is scored over target.sector or [across]; "
+            f"the method {name_of(method)!r} sees one scene, but is scored over many; "
             "give it a parameter named scenes, for the Problem of each"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
