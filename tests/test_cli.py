@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -44,11 +45,30 @@ def test_the_json(capsys, paper):
 
 def test_examples_are_listed_and_load(capsys, saved):
     names = [line.split()[0] for line in printed(capsys, "example").splitlines()]
-    assert names == ["cascade-12x16", "paper-10x10", "paper-5x5", "placement-16x24"]
+    assert names == ["cascade-12x16", "paper-10x10", "paper-5x5", "placement-16x24", "starter"]
     for name in names:
         copy, built_in = ms.load_scenario(saved(printed(capsys, f"example {name}"))), ms.load_scenario(name)
         assert repr(copy) == repr(built_in)
         assert copy.replace({"across": None}) == built_in.replace({"across": None})  # Across has no ==
+
+
+@pytest.mark.parametrize(("M", "N"), [(3, 4), (4, 6), (6, 5)])
+def test_the_starter_leaves_a_choice_at_other_sizes_and_with_its_options_on(capsys, saved, M, N):
+    text = printed(capsys, "example starter")
+    text = text.replace("\ntx = 4", f"\ntx = {M}").replace("\nrx = 6", f"\nrx = {N}")
+    for result in ms.compare(ms.load_scenario(saved(text, "radar.toml"))).values():
+        assert result.mask.shape == (N, M) and result.mask.sum() < M * N
+    with_options = re.sub(r"^# (?=\w+ = |\[)", "", text, flags=re.MULTILINE)
+    with_options = with_options.replace(f"\ntx = {M}", "\ntx = [0, 7.8, 15.6]")
+    assert {each.name for each in ms.load_scenario(saved(with_options, "radar.toml")).select} == set(NAMES)
+
+
+def test_help_shows_the_everyday_flags_first(capsys):
+    with pytest.raises(SystemExit):
+        main(["select", "--help"])
+    _, everyday, scp = re.split("options:|for the methods scp", capsys.readouterr().out)
+    assert everyday.index("--plot") < everyday.index("--seed") < everyday.index("--sector")
+    assert "--penalty" in scp and "--penalty" not in everyday and "--json" not in scp
 
 
 def test_many_scenes_from_flags_and_from_a_file_agree(capsys, saved):
