@@ -110,8 +110,10 @@ def inspect(source: str, json: bool = False, plot: str | None = None) -> str:
     return found.to_json() if json else repr(found)
 
 
-def report(source: str, out: str, **changes: Any) -> str:
-    ms.report(_scenario(source, changes) if changes else source, out)
+def report(
+    source: str, out: str, results: str | None = None, time_limit: float | None = None, **changes: Any
+) -> str:
+    ms.report(_scenario(source, changes) if changes else source, out, results, time_limit=time_limit)
     return f"{out}: written"
 
 
