@@ -1,20 +1,25 @@
 """Whole commands: start-up, large files, trade-offs and sweeps."""
 
+import compileall
 import os
+import shutil
+import subprocess
 import tempfile
+from itertools import product
 from pathlib import Path
 from statistics import median
 
 import hdf5storage
 import numpy as np
 import scipy.io
-from harness import COMMAND, at, duration, goal, process, table
+from harness import COMMAND, HERE, at, duration, goal, process, table
 from scenario_file import write_scenario
 
 import mimoselect as ms
 from mimoselect.results.result import rounded_up
 
 RADAR = "[array]\ntx = {}\nrx = {}\n[target]\nangle = 5\nsnr_db = 10\n[select.joint]\nk = 3\n"
+BASELINE = "bce15df"  # the commit against which the start-up is timed
 CASCADE, OTHER_ANGLE = "cascade-12x16", -5
 SAMPLE = {(0.1, 0.5): 8, (0.5, np.inf): 22}  # for each range of the front's gap, how many designs are tried
 ISOLATED_OPTIMA = [(2, 1, 6), (5, 2, 6), (4, 2, 8), (5, 2, 9)]  # hybrids that are hard at the cascade's angle
@@ -22,9 +27,21 @@ ISOLATED_OPTIMA = [(2, 1, 6), (5, 2, 6), (4, 2, 8), (5, 2, 9)]  # hybrids that a
 
 def startup():
     """Start-up"""
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        first, *later = (process(*COMMAND, "select", "paper-5x5", env=env).seconds for _ in range(10))
+    seconds = {"today": [], "baseline": []}
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "baseline.tar")
+        subprocess.run(["git", "archive", "--output", archive, BASELINE, "src"], cwd=HERE.parent, check=True)
+        shutil.unpack_archive(archive, folder)
+        compileall.compile_dir(Path(folder, "src"), quiet=1)
+        sources = {"today": HERE.parent / "src", "baseline": Path(folder, "src")}
+        for _, name in product(range(10), sources):
+            env = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, name)), "PYTHONPATH": str(sources[name])}
+            seconds[name].append(process(*COMMAND, "select", "paper-5x5", env=env).seconds)
+    (first, *later), (baselines_first, *baselines_later) = seconds.values()
+    shares = {"the first run": first / baselines_first, "later runs": median(later) / median(baselines_later)}
+    for runs, share in shares.items():
+        print(f"{runs}: {share:.2f} of the time of {BASELINE}")
+        goal(f"time of {runs} over that of {BASELINE}", share, most=0.6)
     helped = median(process(*COMMAND, "--help").seconds for _ in range(9))
     goal("seconds of the first run", first, most=30)
     goal("seconds of later runs", median(later), most=1.5)
