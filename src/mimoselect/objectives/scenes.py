@@ -24,6 +24,7 @@ _GRID_PHASE = 0.8  # radians by which the fastest term of h turns from one sampl
 _SAMPLED_ENTRIES = 2**22  # a sector is sampled more thinly if its vectors would have more entries than this
 _MOST_ENTRIES = 2**23  # the limit where it cannot be
 _MOST_PANELS = 20_000  # a sector of more beamwidths than about this is refused
+_MOST_ASSESSED = 64  # masks that are remembered, since a result needs its search's best one again
 _INTEGRATION = 6e-5
 _BLOCK = 2**19  # entries of steering vectors that are worked on at once
 _LARGE = 64  # channels, from which steering vectors are left as their two factors
@@ -63,6 +64,7 @@ class Scenes:
         self.allowance = 1 + max(problem.rounding for problem in self.problems)
         self.allowance += _INTEGRATION * bool(self.mean and self.sector)
         self.is_loss = self.objective in ("worst-loss", "mean-loss")
+        self._assessed: dict[bytes, Assessment] = {}
 
     def db(self, value: float) -> float:
         """A value in dB: the SINR, or minus the loss."""
@@ -74,6 +76,14 @@ class Scenes:
 
     def assess(self, c: NDArray) -> Assessment:
         """The value of the mask c over every scene, and over the whole of a sector."""
+        key = np.asarray(c, float).tobytes()
+        if key not in self._assessed:
+            if len(self._assessed) == _MOST_ASSESSED:
+                del self._assessed[next(iter(self._assessed))]
+            self._assessed[key] = self._assess(c)
+        return self._assessed[key]
+
+    def _assess(self, c: NDArray) -> Assessment:
         if self.single:
             h = self.problems[0].h(c)
             return Assessment(h, h)
@@ -165,7 +175,11 @@ class Scenes:
             scene = self.scenario.scenes[index]
             at = np.array([scene.target.angle]) if angles is None else angles
             targets = self.scenario.environments[scene.environment].target_vectors(scene.target, at)
-            full = self._full[scene.environment](targets) if self.is_loss else np.ones(len(at))
+            full = np.ones(len(at))
+            if self.is_loss:
+                full = (
+                    self._full_curves[index].at(at) if self.sector else self._full[scene.environment](targets)
+                )
             indices, interference = np.full(len(at), index), np.full(len(at), scene.environment)
             parts.append(Discretisation(indices, at, interference, self._gains[index] / full, targets.T))
         return Discretisation.joined(parts)
