@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checker.covariance import factor_range
+from mimoselect.checker.feasibility import require
 from mimoselect.checker.ridge import Residuals, blocks, residuals, squares
 from mimoselect.model.scenario import Scenario
 from mimoselect.model.smoothness import GAUSS_WEIGHTS, Panels, Smoothness, smoothness_of
@@ -19,6 +20,7 @@ from mimoselect.paper.problem import Problem
 
 TOLERANCE = 2e-5  # of a value over a sector, as a share of it: under 0.0001 dB
 _FIRST_PHASE = 0.5  # radians by which the fastest term of h turns over a first interval
+_NARROWEST = 1e-15  # degrees; an interval cannot be cut finer
 
 
 class Values:
@@ -35,7 +37,6 @@ class Values:
         self.problems = [each.problem(k_t) for each in scenario.environments]
         self.own_problem = self.problems[0] if scenario.environments[0] is scenario else scenario.problem(k_t)
         self.interference = [scene.environment for scene in scenario.scenes]  # each scene's problem
-        self.rate = 2 * np.pi * max(each.array.aperture for each in scenario.environments)  # phase a radian
 
     def vectors(self, scene: int, angles: NDArray | None = None) -> NDArray:
         """(n, angles): a scene's steering vectors. Without a sector, only its own angle is of use."""
@@ -191,4 +192,5 @@ class Values:
 
 
 def _quartered(panels: Panels, chosen: NDArray) -> Panels:
+    require((panels.widths[chosen] > _NARROWEST).all(), "a dip in the sector is too sharp to check")
     return panels.pieces(*np.divmod(np.flatnonzero(np.repeat(chosen, 4)), 4), 4)

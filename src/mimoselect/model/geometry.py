@@ -1,7 +1,8 @@
 """Where the antennas are, and how they respond to a direction."""
 
+import hashlib
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from mimoselect import checks
 from mimoselect.checks import InputError, InputWarning, choice, degrees, integer, items, number, shown, store
 from mimoselect.model.boards import BOARDS, LIGHT
-from mimoselect.model.keys import check_fields, checked
+from mimoselect.model.keys import INTERNAL, check_fields, checked
+from mimoselect.model.patterns import PHASES, PatternTable, checked_table
 from mimoselect.model.response import Response
 from mimoselect.paper.inputs import as_array, as_vector
 from mimoselect.paper.signal_model import aperture
@@ -40,12 +42,18 @@ class Array:
         exclude_tx: Failed transmitters, counted from 0.
         exclude_rx: Failed receivers.
         calibration (array_like): Each channel's response to one reflector, M × N or MN in channel order.
-            Divided by the ideal response and scaled to a mean power of 1, it multiplies every modelled
+            Divided by the modelled response and scaled to a mean power of 1, it multiplies every modelled
             vector.
         calibration_angle: Where that reflector stood, in degrees.
         calibration_is: `response`, or `correction` for factors that hold 1 / response.
         mirror: `["x"]`, `["y"]` or both: coordinates to negate in every antenna's position. This turns the
             angles round, and leaves a capture and its calibration as they were recorded.
+        tx_pattern (array_like): The transmitters' fields, with a row for each azimuth: that azimuth in
+            degrees, then one complex column for each antenna, or one for all. Without it they are ideal.
+        rx_pattern (array_like): The same for the receivers.
+        channel_pattern (array_like): Instead of those two, the same with a column for each channel.
+        pattern_phase: Whether a table's phases are taken from the `origin`, or from each `antenna`'s own
+            place. `auto` takes the one under which the rows change least.
 
     Example:
         >>> array = ms.Array(board="IWR6843ISK", frequency_ghz=62)
@@ -66,6 +74,11 @@ class Array:
     calibration_angle: float = checked(degrees, default=0.0)
     calibration_is: str = checked(choice, CALIBRATIONS, default="response")
     mirror: tuple[str, ...] = ()
+    tx_pattern: Any = field(default=None, compare=False)
+    rx_pattern: Any = field(default=None, compare=False)
+    channel_pattern: Any = field(default=None, compare=False)
+    pattern_phase: str = checked(choice, PHASES, default="auto")
+    _digests: tuple = field(default=(), init=False, repr=False, metadata=INTERNAL)  # compared for the tables
 
     def __post_init__(self) -> None:
         check_fields(self, "array")
@@ -94,6 +107,20 @@ class Array:
             raise InputError("array.calibration_angle needs array.calibration; add it, or remove the angle")
         elif self.calibration_is != "response":
             raise InputError("array.calibration_is needs array.calibration; add it, or remove the key")
+        self._check_patterns()
+
+    def _check_patterns(self) -> None:
+        counts = {"tx": (self.M, "transmitters"), "rx": (self.N, "receivers")}
+        for side, (count, noun) in (counts | {"channel": (self.M * self.N, "channels")}).items():
+            if (given := getattr(self, key := f"{side}_pattern")) is not None:
+                table = checked_table(given, f"array.{key}", count, noun)
+                digest = key, table.shape, hashlib.sha256(table.tobytes()).digest()
+                store(self, **{key: table}, _digests=(*self._digests, digest))
+        for key in ("tx_pattern", "rx_pattern", "calibration"):
+            if self.channel_pattern is not None and getattr(self, key) is not None:
+                raise InputError(f"array.channel_pattern is the whole response; remove it, or array.{key}")
+        if not self._uncalibrated.tables and self.pattern_phase != "auto":
+            raise InputError("array.pattern_phase needs a table of patterns; add one, or remove the key")
 
     def _check_calibration(self) -> None:
         M, N = self.M, self.N
@@ -211,7 +238,7 @@ class Array:
         return np.asarray(gains / np.sqrt(np.mean(abs(gains[self.working_channels]) ** 2)))
 
     def steering(self, angle: ArrayLike, departure: ArrayLike | None = None, elevation: float = 0) -> NDArray:
-        """The virtual steering vector a_t(departure) ⊗ a_r(angle), times the `gains`.
+        """The virtual steering vector a_t(departure) ⊗ a_r(angle), with any patterns and `gains`.
 
         Args:
             angle: Degrees from broadside, or an array of them.
@@ -230,7 +257,11 @@ class Array:
 
     @cached_property
     def _uncalibrated(self) -> Response:
-        return Response(self.positions)
+        (tx, rx), tables = self.positions, {}
+        for side, places in (("tx", tx), ("rx", rx), ("channel", (tx[:, None] + rx).reshape(-1, 3))):
+            if (table := getattr(self, f"{side}_pattern")) is not None:
+                tables[side] = PatternTable(f"array.{side}_pattern", table, places, self.pattern_phase)
+        return Response(self.positions, tables)
 
     @cached_property
     def _response(self) -> Response:
@@ -268,6 +299,7 @@ def _elements(value: Any, key: str) -> int | tuple[tuple[float, ...], ...]:
         raise InputError(
             f"{key} must be a count or positions; read a file with read_positions({shown(value)})"
         )
+    value = checks.plain(value)
     entries, positions = items(value, key), []
     if len(value) == 1 < len(entries) <= 3:  # one antenna's coordinates, and not a row of antennas
         entries = [entries]

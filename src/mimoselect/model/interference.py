@@ -1,13 +1,17 @@
 """A scenario's jammers and clutter, as factors F of their covariances F Fᴴ."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eigh
 
+from mimoselect.checks import located
 from mimoselect.model.geometry import Array, points, response_of
-from mimoselect.model.sources import Clutter, Jammer
+from mimoselect.model.smoothness import smoothness_of
+from mimoselect.model.sources import Clutter, Jammer, Target
 from mimoselect.paper import signal_model
 from mimoselect.paper.problem import to_db, triangle
 
@@ -15,11 +19,26 @@ _DENSE_UP_TO = 1024  # channels; beyond that, eigenpairs come from iteration...
 _MOST_BY_ITERATION = 40  # ...if they are this few...
 _MOST_ENTRIES = 2**23  # ...the steering vectors of the two sides are this small...
 _DISTINCT = 1e-6  # ...and their eigenvalues differ by this share of the largest
+_NODES, _PHASE = 8, 4.0  # of Gauss's rule between a table's rows, which is then exact to 1e-13
+_ANGLES_AT_ONCE = 512
 
 
-def jammer_factor(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
-    """√INR · a_r for each jammer of this model, as the columns of an (N, jammers) matrix."""
-    return _heard(array, jammers, model)[0]
+def check_directions(
+    array: Array, target: Target, jammers: Sequence[Jammer], clutter: Clutter | None
+) -> None:
+    """Raise InputError, naming the source, if the array's patterns do not cover it."""
+    response = response_of(array)
+    if not response.tables:
+        return
+    with located("target"):
+        response.echoes(np.array([target.angle, *(target.sector or ())]), target.departure)
+    for i, jammer in enumerate(jammers):
+        with located(f"jammer.{i}"):
+            response.jammers(np.array([jammer.angle]))
+    if clutter:
+        with located("clutter"):
+            angles = np.array(clutter.sector) if clutter.model == "eigen" else patch_angles(clutter)
+            response.echoes(angles, clutter.departures)
 
 
 def jammer_factors(array: Array, jammers: Sequence[Jammer]) -> tuple[NDArray, NDArray]:
@@ -77,15 +96,28 @@ def clutter_factor(array: Array, clutter: Clutter | None) -> NDArray:
 
 def _eigen(array: Array, sector: tuple[float, float], rank: int) -> NDArray:
     """The largest eigenpairs of the mean of a aᴴ before calibration, scaled to the trace of that mean."""
-    n, (tx, rx) = array.M * array.N, points(array)
-    angles, weights = signal_model.quadrature(tx, rx, sector)
+    n, response = array.M * array.N, replace(response_of(array), calibration=None)
+    angles, weights = signal_model.quadrature(*points(array), sector)
+    if response.tables:
+        panels = smoothness_of(array, sector, None).spans.refined(2 * _NODES, _PHASE)
+        nodes, rule = np.polynomial.legendre.leggauss(_NODES)
+        angles = np.ravel(panels.starts[:, None] + np.outer(panels.widths, (nodes + 1) / 2))
+        weights = np.outer(panels.shares, rule / 2).ravel()
     # A sector symmetric about broadside has its eigenvalues in close pairs, of which iteration can miss one.
     suits = n > _DENSE_UP_TO and rank <= _MOST_BY_ITERATION and sector[0] != -sector[1]
-    if suits and len(angles) * (array.M + array.N) <= _MOST_ENTRIES:
-        factor = _eigen_by_iteration(*response_of(array).sides(angles), weights, rank)
-        if factor is not None:
-            return signal_model.with_power(factor, to_db(n))
-    return signal_model.eigen_clutter(tx, rx, sector, rank, to_db(n))
+    if suits and len(angles) * (array.M + array.N) <= _MOST_ENTRIES and "channel" not in response.tables:
+        a_t, a_r = response.sides(angles)
+        if (factor := _eigen_by_iteration(a_t, a_r, weights, rank)) is not None:
+            powers = np.sum(abs(a_t) ** 2, axis=0) * np.sum(abs(a_r) ** 2, axis=0)
+            return signal_model.with_power(factor, to_db(powers @ weights))
+    if not response.tables:
+        return signal_model.eigen_clutter(*points(array), sector, rank, to_db(n))
+    covariance = np.zeros((n, n), complex)
+    for some in np.array_split(np.arange(len(angles)), 1 + len(angles) // _ANGLES_AT_ONCE):
+        block = response.echoes(angles[some])
+        covariance += (block * weights[some]) @ block.conj().T
+    factor = signal_model.eigen_factor(*eigh(covariance, subset_by_index=(n - rank, n - 1)))
+    return signal_model.with_power(factor, to_db(covariance.trace().real))
 
 
 def _eigen_by_iteration(a_t: NDArray, a_r: NDArray, weights: NDArray, rank: int) -> NDArray | None:

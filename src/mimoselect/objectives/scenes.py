@@ -255,7 +255,7 @@ def _against_angle(
     """The function from a target and its angles to the h of the mask c, and the most that h / ‖a‖² can be."""
     array, step = environment.array, max(1, _BLOCK // len(c))
     factored = None
-    if len(c) >= _LARGE:
+    if len(c) >= _LARGE and array.channel_pattern is None:
         factored = KroneckerResponder(problem, c, array.gains[array.working_channels])
     else:
         h = responder(problem, c)

@@ -11,10 +11,11 @@ from mimoselect.results.inspection import Inspection
 
 _LEAST_SPAN_DB = 12.0  # of the colour scale, so that equal powers look equal
 _OTHERS = 3  # the most other descriptions whose fit is drawn
+_MOST_PATTERNS, _LOWEST_GAIN_DB = 64, -40  # that are drawn of one table
 
 
 def inspection_figure(found: Inspection) -> Figure:
-    """Each channel's power, the eigenvalues, the angle spectrum, and any range profile and fit.
+    """Each channel's power, the eigenvalues, the angle spectrum, and any range profile, patterns and fit.
 
     Args:
         found: What `inspect` returned.
@@ -25,6 +26,9 @@ def inspection_figure(found: Inspection) -> Figure:
     if len(found.range_bins):
         rows.append(["range", "range"])
         heights.append(2.6)
+    for key in found.patterns:
+        rows.append([f"{key} gain", f"{key} phase"])
+        heights.append(2.4)
     if fits:
         rows.append(["fit", "fit"])
         heights.append(0.3 + 0.3 * len(fits))
@@ -44,6 +48,8 @@ def inspection_figure(found: Inspection) -> Figure:
             axes["range"].plot(found.range_bins, in_use, "o", ms=3, label="in use")
             axes["range"].set(xlabel="range bin", ylabel="dB over the noise")
             legend_above(axes["range"], 2)
+        for key in found.patterns:
+            _patterns(axes[f"{key} gain"], axes[f"{key} phase"], found, key)
         if fits:
             _fits(axes["fit"], fits, found.fit_verdict)
     return figure
@@ -59,6 +65,20 @@ def _powers(ax: Axes, found: Inspection) -> None:
     ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def _patterns(left: Axes, right: Axes, found: Inspection, key: str) -> None:
+    azimuths, fields = found.patterns[key]
+    fields = fields[:, :: 1 + (fields.shape[1] - 1) // _MOST_PATTERNS]
+    gains_db = 20 * np.log10(abs(fields))
+    left.plot(azimuths, gains_db, linewidth=0.8)
+    left.set(
+        title=key, ylabel="gain (dB)", ylim=(max(gains_db.min(), _LOWEST_GAIN_DB) - 1, gains_db.max() + 1)
+    )
+    right.plot(azimuths, np.angle(fields, deg=True), ".", markersize=1.5)
+    right.set(title=f'read as "{found.pattern_phase[key]}"', ylabel="phase at the antenna (degrees)")
+    for ax in (left, right):
+        ax.set(xlabel="azimuth (degrees)", xlim=azimuths[[0, -1]])
 
 
 def _fits(ax: Axes, fits: dict[str, float], verdict: str) -> None:

@@ -31,9 +31,10 @@ def pattern_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray
 def barrage_db(scenario: Scenario, weights: NDArray, angles: NDArray) -> NDArray:
     """Σ_m |w_mᴴ a_r(θ)|² in dB: what a barrage jammer meets, as each matched filter gets its own noise."""
     array = scenario.array
-    heard = response_of(array).jammers(angles, scenario.target.elevation)
     by_transmitter = (weights.conj() * array.gains).reshape(array.M, 1, -1)
-    return _floored_db(np.sum(abs(by_transmitter @ heard) ** 2, axis=(0, 1)))
+    blocks = np.array_split(angles, 1 + len(angles) * len(weights) // _BLOCK)
+    met = [by_transmitter @ response_of(array).jammers(block, scenario.target.elevation) for block in blocks]
+    return _floored_db(np.sum(abs(np.dstack(met)) ** 2, axis=(0, 1)))
 
 
 def unadapted_db(scenario: Scenario, mask: NDArray, angles: NDArray) -> NDArray:
@@ -55,10 +56,13 @@ def _reach(scenario: Scenario) -> int:
 
 
 def _angles(scenario: Scenario) -> NDArray:
-    """Enough azimuths to show every lobe, with those of the target and the jammers among them."""
+    """Enough azimuths to show every lobe, with those of the sources and of any table's rows among them."""
     reach = _reach(scenario)
     grid = np.linspace(-reach, reach, 1 + 8 * reach * int(min(1 + scenario.array.aperture / 12, 10)))
-    return np.union1d(grid, [scenario.target.angle, *(jammer.angle for jammer in scenario.jammer)])
+    response = response_of(scenario.array)
+    rows = [row for table in response.tables.values() for row in table.azimuths if abs(row) <= reach]
+    angles = np.union1d(grid, [scenario.target.angle, *(jammer.angle for jammer in scenario.jammer), *rows])
+    return np.unique(np.clip(angles, *response.covered))
 
 
 def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes:
@@ -72,7 +76,13 @@ def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes
     check_result(scenario, result)
     angles, rules, reach = _angles(scenario), scenario.rules, _reach(scenario)
     angles = angles[abs(angles) <= 90]  # this pattern is one of sin θ, which cannot tell back from front
-    ax.plot(angles, unadapted_db(scenario, result.mask, angles), color=GREY, linewidth=0.9, label="unadapted")
+    gain, line = unadapted_db(scenario, result.mask, angles), {"color": GREY, "linewidth": 0.9}
+    if response_of(scenario.array).tables:
+        if rules and rules.sidelobe_db is not None:  # the limit is one on ideal elements
+            ax.plot(angles, gain, ":", label="unadapted, ideal elements", **line)
+        weights = vec(result.mask) * scenario.scanned(np.array([scenario.target.angle]))[:, 0]
+        gain = pattern_db(scenario, weights / np.vdot(weights, weights), angles)
+    ax.plot(angles, gain, label="unadapted", **line)
     if rules and rules.sidelobe_db is not None and rules.mainlobe_deg is not None:
         away = abs(np.sin(np.radians(angles)) - np.sin(np.radians(scenario.target.angle)))
         outside_main_lobe = away >= np.sin(np.radians(rules.mainlobe_deg))
@@ -80,7 +90,7 @@ def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes
         limit = np.where(outside_main_lobe & in_field, rules.sidelobe_db, np.nan)
         ax.plot(angles, limit, color=RED, label="sidelobe limit", zorder=4)
     ax.set(xlabel="azimuth (degrees)", xlim=(-reach, reach), xticks=range(-reach, reach + 1, reach // 3))
-    ax.set(ylabel="gain (dB)", ylim=(-40, 3))
+    ax.set(ylabel="gain (dB)", ylim=(-40, max(gain.max(), 0) + 3))
     return ax
 
 

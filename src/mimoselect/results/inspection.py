@@ -1,7 +1,7 @@
 """What a user gets back from `inspect`."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ class Inspection(Displayed):
         eigenvalues_db: Those of the working channels, largest first.
         range_profile_db: The mean power in every range bin. It is empty without a range axis.
         range_bins: Those in use.
-        angles: Degrees from broadside, at the target's elevation; all round, unless the array is flat.
+        angles: Degrees from broadside, at the target's elevation; all round, unless the array is flat
+            or its patterns end sooner.
         spectrum_db: The conventional spectrum at those angles, as a source's power in one channel.
         capon_db: Capon's spectrum, which is sharper but needs a calibrated array.
         peaks: The conventional spectrum's peaks, highest first, each an angle and a power.
@@ -35,6 +36,8 @@ class Inspection(Displayed):
         fit_verdict: Whether that is good enough, or why there is no verdict.
         other_fits: The fit of other descriptions that were tried, by their keys, best first.
         unchecked: What the data could not confirm, beyond left against right, which they never can.
+        pattern_phase: For each table of patterns, by its key, where its phases were taken to be from.
+        patterns: For each, the azimuths and the fields (azimuths, columns) that multiply the ideal response.
     """
 
     snapshots: int
@@ -55,10 +58,13 @@ class Inspection(Displayed):
     fit_verdict: str
     other_fits: dict[str, float]
     unchecked: tuple[str, ...] = ()
+    pattern_phase: dict[str, str] = field(default_factory=dict)
+    patterns: dict[str, tuple[NDArray, NDArray]] = field(default_factory=dict)
 
     def to_json(self) -> str:
-        """The same as JSON, with null for NaN."""
+        """The same as JSON, with null for NaN, and without the `patterns`."""
         document = {"format": 1} | vars(self)
+        del document["patterns"]
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 document[name] = np.ma.masked_invalid(value.round(4)).tolist()
@@ -85,6 +91,11 @@ class Inspection(Displayed):
                 for i in strongest
             )
             lines.append(f"Strongest of {len(self.range_profile_db)} range bins: {listed}")
+        for key, (azimuths, _) in self.patterns.items():
+            low, high = np.clip(azimuths[[0, -1]], -180, 180)
+            lines.append(
+                f'{key}: {low:g} to {high:g} deg, read as pattern_phase = "{self.pattern_phase[key]}".'
+            )
         return [*lines, self.fit_line]
 
     @property

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from mimoselect.captures.shrinkage import noise_floor
 from mimoselect.checks import InputError
+from mimoselect.model.geometry import response_of
 from mimoselect.model.scenario import Scenario, check_scenario
 from mimoselect.paper.low_rank import SINGULAR
 from mimoselect.paper.problem import unvec
@@ -25,8 +26,8 @@ def inspect(scenario: Scenario) -> Inspection:
         scenario: The radar with its capture.
 
     Returns:
-        Each channel's power, the eigenvalues, the range profile, the angle spectrum, the fit and the
-        warnings.
+        Each channel's power, the eigenvalues, the range profile, the angle spectrum, the fit, any
+        patterns and the warnings.
 
     Example:
         >>> radar = ms.Scenario(ms.Array(2, 4), ms.Target(0, snr_db=0), [ms.Jammer(25, 30, model="barrage")])
@@ -53,7 +54,9 @@ def inspect(scenario: Scenario) -> Inspection:
     powers = np.full(array.M * array.N, np.nan)
     powers[channels] = db(R.diagonal().real)
     widest = 90 if array.flat else 180
-    angles = np.linspace(-widest, widest, min(1 + 1800 * int(1 + array.aperture / 100), _FINEST))
+    response = response_of(array)
+    low, high = response.covered if response.tables else (-widest, widest)
+    angles = np.linspace(low, high, min(1 + 1800 * int(1 + array.aperture / 100), _FINEST))
     a = scenario.scanned(angles)[channels]
     parts, size = abs(vectors.conj().T @ a) ** 2, np.sum(abs(a) ** 2, axis=0)
     spectrum = db(values @ parts / size**2)
@@ -79,6 +82,10 @@ def inspect(scenario: Scenario) -> Inspection:
         fit_verdict=verdict.summary if verdict else "no verdict, as the scene is modelled",
         other_fits=dict(sorted(verdict.others.items(), key=lambda item: -item[1])) if verdict else {},
         unchecked=verdict.unchecked if verdict else (),
+        pattern_phase={f"{side}_pattern": table.phase for side, table in response.tables.items()},
+        patterns={
+            f"{side}_pattern": (table.azimuths, table.fields) for side, table in response.tables.items()
+        },
     )
 
 
