@@ -58,6 +58,13 @@ class Statistics:
         R = self.folds.sum(axis=0) / max(self.snapshots, 1)
         return np.asarray((R + R.conj().T) / 2)
 
+    def eigh(self, channels: NDArray) -> tuple[NDArray, NDArray]:
+        """Of the covariance on these channels. The checks, the fit and the problem share the one result."""
+        if (key := channels.tobytes()) not in self.estimates:
+            self.estimates[key] = np.linalg.eigh(self.covariance[np.ix_(channels, channels)])
+        values, vectors = self.estimates[key]
+        return values, vectors
+
 
 def _placed(values: NDArray, channels: NDArray, n: int, axes: int = 1) -> NDArray:
     """The last `axes` axes, from stored order to channel order."""

@@ -57,20 +57,21 @@ def check_precision(R: NDArray, dtype: DTypeLike, name: str = "R") -> None:
         warnings.warn(f"{name} is nearly singular {cause}, so the SINR may be off; {fix}", InputWarning, 3)
 
 
-def eigenpairs(R: NDArray) -> tuple[NDArray, NDArray]:
+def eigenpairs(R: NDArray, plain: tuple[NDArray, NDArray] | None = None) -> tuple[NDArray, NDArray]:
     """The eigenvalues (MN,) of R in rising order, and its eigenvectors (MN, MN), accurate down to the floor.
 
     An eigensolver errs by 1e-16 of the largest eigenvalue, which at 120 dB is 1e-4 of the noise. So what it
     missed is factorised too, and the singular values of both factors together are taken.
+    `plain` is `np.linalg.eigh(R)`, if the caller has it.
     """
-    values, vectors = np.linalg.eigh(R)
+    values, vectors = plain or np.linalg.eigh(R)
     if values[-1] <= _REFINED_FROM * values[0]:
         return values, vectors
     F = vectors * np.sqrt(values - values[0])
     rest_values, rest_vectors = np.linalg.eigh(_minus_gram(R, F))
     floor = rest_values[0]
     both = np.hstack([F, rest_vectors * np.sqrt(rest_values - floor)])
-    U, singular_values, _ = np.linalg.svd(both, full_matrices=False)
+    U, singular_values, _ = np.linalg.svd(np.linalg.qr(both.T, mode="r").T)  # which spares a wide V
     return floor + singular_values[::-1] ** 2, U[:, ::-1]
 
 
