@@ -11,6 +11,8 @@ from mimoselect.objectives.scenes import Scenes
 from mimoselect.paper.problem import Problem
 from mimoselect.paper.strategies import Strategy
 
+KnownScenes = dict[tuple[float, ...], Scenes]  # by the gain from power adjustment in each environment
+
 
 class Task(NamedTuple):
     """Maximise the value over `scenes` among the `feasible` masks. `problem` is the scenario's own scene."""
@@ -26,14 +28,16 @@ class Task(NamedTuple):
         return self.scenes.single and self.feasible.sidelobes is None
 
 
-def task_of(scenario: Scenario, strategy: Strategy, known: dict[int, Scenes] | None = None) -> Task:
+def task_of(scenario: Scenario, strategy: Strategy, known: KnownScenes | None = None) -> Task:
     """The task of a strategy in a scenario. `known` keeps the scenes from one call to the next."""
     check_counts(scenario.array, strategy)
-    k_t = strategy.hardware(*map(len, scenario.array.working)).tx
+    M, N = map(len, scenario.array.working)
+    k_t = strategy.hardware(M, N).tx
     known = {} if known is None else known
-    if k_t not in known:
-        known[k_t] = Scenes(scenario, k_t)
-    scenes = known[k_t]
+    gains = tuple(environment.power.gain(M, k_t) for environment in scenario.environments)
+    if gains not in known:
+        known[gains] = Scenes(scenario, k_t)
+    scenes = known[gains]
     problem = scenes.problems[0] if scenes.single else scenario.problem(k_t)
     return Task(strategy, problem, scenes, Feasible(scenario, strategy))
 
