@@ -346,10 +346,12 @@ class Scenario(Displayed):
                 kinds = {tuple: "positions", complex: "responses"}
                 value = f"{len(value)} {kinds[type(value[0])]}" if type(value[0]) in kinds else list(value)
             elif isinstance(value, dict):
-                value = "; ".join(f"{key} {_some(list(values))}" for key, values in value.items())
-            if value != "":
-                tables.setdefault(table, []).append(f"{name} = {value}")
-        return [[("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items())]]
+                tables[table] = [f"{key} = {_some(list(values))}" for key, values in value.items()]
+                continue
+            tables.setdefault(table, []).append(f"{name} = {value}")
+        return [
+            [("table", "settings"), *((table, ", ".join(parts)) for table, parts in tables.items() if parts)]
+        ]
 
 
 def _some(values: list[Any]) -> str:

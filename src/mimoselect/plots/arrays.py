@@ -21,7 +21,10 @@ _MARKERS = (
     MarkerStyle("^", transform=Affine2D().translate(0, 0.5)),
     MarkerStyle("v", transform=Affine2D().translate(0, -0.5)),
 )
-_COLOURS = ("#882255", "#332288")  # of transmitters and of receivers
+_STYLES: tuple[dict[str, Any], ...] = (  # of transmitters and of receivers, where both are numbered
+    {"marker": _MARKERS[0], "c": "#882255"},
+    {"marker": _MARKERS[1], "c": "#332288"},
+)
 _MOST_NUMBERS = 24  # on one side; more would overlap
 
 
@@ -61,21 +64,27 @@ def draw_physical_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
     check_result(scenario, result)
     array = scenario.array
     colour = look(result.strategy.name)["color"]
-    for side, points in enumerate(_from_the_front(array)):
+    wavelengths, unit = _length(array)
+    for side, points in enumerate(_from_the_front(array, wavelengths)):
         used = result.mask.sum(axis=side) > 0
-        _dots(ax, points, used, array.working[side], marker=_MARKERS[side], c=colour)
+        _dots(ax, points, used, array.working[side], unit, marker=_MARKERS[side], c=colour)
     if _is_flat(array):
         ax.set(yticks=[0, 1], yticklabels=["Rx", "Tx"], ylim=(-0.7, 1.7), ylabel="")
     return ax
+
+
+def _length(array: Array) -> tuple[float, str]:
+    """The unit of the axes, in wavelengths and by name. It is the array's own if that is m or mm."""
+    return (array.wavelengths_per_unit, array.unit) if array.unit in ("m", "mm") else (1, "wavelengths")
 
 
 def _is_flat(array: Array) -> bool:
     return not np.ptp(np.vstack(array.positions)[:, 1])
 
 
-def _from_the_front(array: Array) -> tuple[NDArray, NDArray]:
-    """The (x, y) of the transmitters and of the receivers. A flat array's are moved to y = 1 and y = 0."""
-    tx, rx = (points[:, :2].copy() for points in array.positions)
+def _from_the_front(array: Array, wavelengths: float = 1) -> tuple[NDArray, NDArray]:
+    """Each side's (x, y), in units of so many wavelengths. A flat array's are moved to y = 1 and y = 0."""
+    tx, rx = (points[:, :2] / wavelengths for points in array.positions)
     if _is_flat(array):
         tx[:, 1], rx[:, 1] = 1, 0
     return tx, rx
@@ -91,15 +100,16 @@ def draw_virtual_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
     """
     check_result(scenario, result)
     tx, rx = scenario.array.positions
-    points = (tx[:, None] + rx).reshape(-1, 3)[:, :2]
+    wavelengths, unit = _length(scenario.array)
+    points = (tx[:, None] + rx).reshape(-1, 3)[:, :2] / wavelengths
     colour = look(result.strategy.name)["color"]
-    _dots(ax, points, vec(result.mask) > 0, scenario.array.working_channels, marker="o", c=colour)
+    _dots(ax, points, vec(result.mask) > 0, scenario.array.working_channels, unit, marker="o", c=colour)
     if not np.ptp(points[:, 1]):
         ax.set(yticks=[], ylabel="")
     return ax
 
 
-def _dots(ax: Axes, points: NDArray, kept: NDArray, working: ArrayLike, **style: Any) -> None:
+def _dots(ax: Axes, points: NDArray, kept: NDArray, working: ArrayLike, unit: str, **style: Any) -> None:
     """Points that are `kept` in this style, the other `working` ones hollow, and the rest as crosses."""
     works = np.isin(np.arange(len(points)), working)
     size = float(np.clip(30 / np.sqrt(len(points)), 2, 6))
@@ -108,21 +118,19 @@ def _dots(ax: Axes, points: NDArray, kept: NDArray, working: ArrayLike, **style:
     crossed: dict[str, Any] = style | {"c": "black", "marker": "x", "label": "_failed"}
     for which, appearance in ((works & ~kept, hollow), (~works, crossed), (works & kept, style)):
         ax.plot(*points[which].T, **appearance)
-    ax.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)")
+    ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     ax.margins(y=0.25)
 
 
 def draw_positions(ax: Axes, scenario: Scenario, result: Result) -> Axes:
     """The antennas left on, filled and numbered, among the array's others. The axes are in its own unit."""
     array, antennas = scenario.array, antennas_to_build(scenario, result)
+    sides = _from_the_front(array, array.wavelengths_per_unit)
     for side, on in enumerate((antennas.tx, antennas.rx)):
-        scale = (array.wavelengths_per_unit, 1 if _is_flat(array) else array.wavelengths_per_unit)
-        points = _from_the_front(array)[side] / scale
-        kept = np.isin(np.arange(len(points)), list(on))
-        _dots(ax, points, kept, array.working[side], marker=_MARKERS[side], c=_COLOURS[side], ms=8)
+        kept, style = np.isin(np.arange(len(sides[side])), list(on)), _STYLES[side]
+        _dots(ax, sides[side], kept, array.working[side], antennas.unit_name, ms=8, **style)
         if len(on) <= _MOST_NUMBERS:
-            _number(ax, points, kept, side, width=np.ptp(np.vstack(array.positions)[:, 0]) / scale[0])
-    ax.set(xlabel=f"x ({antennas.unit_name})", ylabel=f"y ({antennas.unit_name})")
+            _number(ax, sides[side], kept, side, width=np.ptp(np.vstack(sides)[:, 0]))
     return _with_room_for_numbers(ax, array)
 
 
@@ -138,9 +146,9 @@ def draw_board(ax: Axes, array: Array, result: Result | None = None) -> Axes:
     """
     width = max(float(np.ptp(np.vstack(array.positions)[:, 0])), 1)
     for side, name in enumerate(("Tx", "Rx")):
-        points, style = _from_the_front(array)[side], {"marker": _MARKERS[side], "c": _COLOURS[side]}
+        points, style = _from_the_front(array)[side], _STYLES[side]
         used = np.ones(len(points), bool) if result is None else result.mask.sum(axis=side) > 0
-        _dots(ax, points, used, array.working[side], ms=9, label=name, **style)
+        _dots(ax, points, used, array.working[side], "wavelengths", ms=9, label=name, **style)
         _number(ax, points, np.ones_like(used), side, width)
     return _with_room_for_numbers(ax, array)
 
@@ -149,7 +157,7 @@ def _number(ax: Axes, points: NDArray, which: NDArray, side: int, width: float) 
     """Transmitters' numbers go above them, and receivers' below. `width` is that of the whole array."""
     x, y = points.T
     order = np.lexsort((x, y))
-    text: dict[str, Any] = {"ha": "center", "va": "center", "color": _COLOURS[side], "size": 9}
+    text: dict[str, Any] = {"ha": "center", "va": "center", "color": _STYLES[side]["c"], "size": 9}
     crowded, previous = False, (-np.inf, 0.0)
     for i in order[which[order]]:  # close neighbours take turns at a second line of numbers
         crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22

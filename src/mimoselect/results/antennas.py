@@ -57,7 +57,7 @@ class Antennas:
 
         lines = []
         for name, side in (("Transmitters", self.tx), ("Receivers", self.rx)):
-            points = (worded([f"{x:.8g}" for x in point[: len(self.axes)]]) for point in side.values())
+            points = (worded([f"{x:.6g}" for x in point[: len(self.axes)]]) for point in side.values())
             numbers = ", ".join(map(str, side))
             where = f"{worded([*self.axes])} = {', '.join(points)} {self.unit_name}"
             lines.append(f"{name} at {where} (numbers {numbers})")

@@ -30,10 +30,12 @@ WIDE_GAP = (
     "may still be the best. A longer search (time_limit, or --time-limit 60) can find a better one if there "
     "is one, but seldom closes the gap."
 )
+_NO_CHOICE = "these counts keep every channel, so there was nothing to choose."
 _WIDE_GAP_DB = 1.0
 _KEY = "Masks: one row a receiver, one column a transmitter, # where the channel is kept."
+_LOSS = " Loss: the SINR given up against the full array."
 _COLUMNS = (
-    "SINR: the target's power over interference and noise. Loss: the SINR given up against the full array.\n"
+    "SINR: the target's power over interference and noise.{loss}\n"
     "Gap: the most that another choice could gain. Sidelobe and beam width: with equal weights.\n"
     "Tx, Rx, filters, outputs: the transmitters, receivers, matched filters and beamformer inputs left on."
 )
@@ -251,7 +253,8 @@ class Results(Mapping[str, Result], Displayed):
             scope = [ONE_SCENE]
         wide = any(r.stopped != "gap" and (r.gap_db or 0) > _WIDE_GAP_DB for r in self.values())
         on_gaps = [WIDE_GAP] if wide else []
-        return [*map(str, self.impossible), *on_gaps, *cut_notes(list(self.values())), *scope]
+        whole = [f"{name}: {_NO_CHOICE}" for name, r in self.items() if r.mask.all() and r.method != "given"]
+        return [*map(str, self.impossible), *whole, *on_gaps, *cut_notes(list(self.values())), *scope]
 
     def _blocks(self) -> list[Block]:
         if not self:
@@ -260,17 +263,18 @@ class Results(Mapping[str, Result], Displayed):
         if all(result.antennas and result.antennas.placement for result in results):
             leads = [block for result in results for block in _placement(result)]
             of_no_use = "SINR dB" if results[0].across else "loss dB"
-            return [*leads, self._table(without=of_no_use), _COLUMNS, notes]
+            return [*leads, *self._table(without=of_no_use), notes]
         masks = Preformatted([f"{name}\n{labelled_mask(result)}" for name, result in self.items()])
         positions = [f"{name} leaves on:\n{r.antennas}" for name, r in self.items() if _shows_positions(r)]
-        return [self._title(), self._table(), _COLUMNS, notes, _KEY, masks, *positions]
+        return [self._title(), *self._table(), notes, _KEY, masks, *positions]
 
-    def _table(self, without: str = "") -> list[list[str]]:
-        """The cost is shown for a given mask, and where the prices make it more than a count of parts."""
+    def _table(self, without: str = "") -> list[Block]:
+        """With its key. The cost is shown for a given mask, or if it is more than a count of parts."""
         rows = [summary(result) | {"cost": f"{result.cost:.12g}"} for result in self.values()]
         priced = any(r.method == "given" or r.cost != sum(r.hardware) for r in self.values())
         headings = [heading for heading in rows[0] if heading != without and (priced or heading != "cost")]
-        return [headings, *([row.get(heading, "") for heading in headings] for row in rows)]
+        key = _COLUMNS.format(loss=_LOSS if any("loss" in heading for heading in headings) else "")
+        return [[headings, *([row.get(heading, "") for heading in headings] for row in rows)], key]
 
 
 def _shows_positions(result: Result) -> bool:

@@ -29,12 +29,13 @@ _PAGE = """<!doctype html>
 <style>
 :root {{ color-scheme: light dark }}
 body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 46em; margin: 2em auto; padding: 0 1em }}
-h1, p, td:first-child {{ overflow-wrap: anywhere }}
+h1 {{ font-size: 1.7em; line-height: 1.2 }}
+h1, p {{ overflow-wrap: anywhere }}
 h2 {{ margin-top: 2em }}
 img {{ display: block; width: 100%; max-width: 34em; margin-top: 1.5em }}
 table {{ border-collapse: collapse; font-size: 90%; margin: 1em 0 }}
 tr {{ border-bottom: 1px solid #8886 }}
-td:first-child {{ min-width: 5em }}
+td {{ max-width: 55vw; overflow-wrap: break-word }}
 .warning {{ border-left: 4px solid #d55e00; padding-left: 1em }}
 </style>
 <h1>{title}</h1>
@@ -57,7 +58,7 @@ def report(
         out: The HTML file to write.
         results: Designs to show instead of solving, or their file. Of a trade-off, its choice is shown. They
             are refused unless they hold in this scenario.
-        time_limit: Search for up to this many seconds for each strategy.
+        time_limit: Search for up to this many seconds in all.
     """
     check_writable(out)
     if results is not None and time_limit is not None:
@@ -85,7 +86,7 @@ def report(
 def _solved(scenario: Scenario, source: str, time_limit: float | None) -> Results:
     with located(source):
         results = compare(scenario, proof=True, time_limit=time_limit)
-    if any(entry.stopped == "interrupt" for entry in results.entries):
+    if len(results.entries) < len(scenario.select) or results.entries[-1].stopped == "interrupt":
         raise KeyboardInterrupt
     return results
 
