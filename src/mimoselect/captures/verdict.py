@@ -102,13 +102,8 @@ def _rereadings(
 def _excerpt(statistics: Statistics) -> Excerpt:
     """Without range bins, one set of snapshots that has the covariance's sources and floor, and no echoes."""
     if statistics.excerpts:
-<<<<<<< ours
         return statistics.excerpts[()]
-    values, vectors = np.linalg.eigh(statistics.covariance)
-=======
-        return statistics.excerpts[""]
     values, vectors = statistics.eigh(np.arange(len(statistics.covariance)))
->>>>>>> theirs
     recorded = statistics.covariance.diagonal().real > 0
     X = (vectors * np.sqrt(np.maximum(values / (values[-1] or 1), 0))).T * recorded
     rank = min(statistics.snapshots or len(X), int(recorded.sum()))
