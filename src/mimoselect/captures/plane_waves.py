@@ -5,7 +5,7 @@ if a source is a plane wave, and the quantity that MUSIC maximises (Schmidt, 198
 subspace holds a plane wave too. A coherent jammer is one on the receivers alone, and is searched for as well.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,13 @@ _DEEP = 0.05  # wavelengths along broadside, from which an array tells front fro
 _NULLED = 0.01  # no plane wave is taken to keep less of its power once the jammers are removed
 
 
+class Patterns(NamedTuple):
+    """The antennas' `gains` (MN, azimuths) for echoes or, given True, for coherent jammers."""
+
+    gains: Callable[[NDArray, bool], NDArray]
+    all_round: bool
+
+
 class Fit(NamedTuple):
     """One description's mean fit over the strong bins, and whether enough of those pass.
 
@@ -52,11 +59,13 @@ class Directions:
     all round, the azimuth and the elevation.
     """
 
-    def __init__(self, positions: tuple[NDArray, NDArray]) -> None:
-        self.tx, self.rx = positions
+    def __init__(self, positions: tuple[NDArray, NDArray], patterns: Patterns | None = None) -> None:
+        (self.tx, self.rx), self.patterns = positions, patterns
         channels = len(self.tx) * len(self.rx)
         x, y, z = np.ptp(self.tx, axis=0) + np.ptp(self.rx, axis=0)
-        self.deep = z > _DEEP
+        self.deep = z > _DEEP or bool(
+            patterns and patterns.all_round and len(self.tx) * len(self.rx) <= _SMALL
+        )
         beams = np.array([np.pi * max(x, z), np.pi / 2 * max(x, y, z)] if self.deep else [x, y])
         each_way = np.ceil((_FINE_STEPS if channels <= _SMALL and not self.deep else _STEPS) * beams)
         self.step = np.divide(1, each_way, out=np.zeros(2), where=each_way > 0)
@@ -85,10 +94,17 @@ class Directions:
             direction = np.vstack([points, np.sqrt(np.maximum(1 - np.sum(points**2, axis=0), 0))])
         a_t = np.exp(2j * np.pi * (not coherent) * self.tx @ direction).astype(np.complex64)
         a_r = np.exp(2j * np.pi * self.rx @ direction).astype(np.complex64)
-        return np.reshape(a_t[:, None] * a_r, (-1, points.shape[1]))
+        waves = np.reshape(a_t[:, None] * a_r, (-1, points.shape[1]))
+        if self.patterns:
+            waves *= self.patterns.gains(np.degrees(np.arctan2(direction[0], direction[2])), coherent)
+        return waves
+
+    def sizes(self, gains: NDArray, waves: NDArray) -> NDArray | float:
+        """‖gains · wave‖² for each wave, where the gains have a norm of 1."""
+        return abs(gains) ** 2 @ abs(waves) ** 2 if self.patterns else 1.0
 
     def best(self, subspaces: list[NDArray], used: NDArray, gains: NDArray, removed: NDArray) -> NDArray:
-        """The largest ‖B a‖² / (1 − ‖removed a‖²) for each of these matrices B.
+        """The largest ‖B a‖² / (‖a‖² − ‖removed a‖²) for each of these matrices B.
 
         Here a is a plane wave on the `used` channels, times their `gains`, which have a norm of 1.
         """
@@ -99,7 +115,8 @@ class Directions:
             return np.asarray(abs(weights @ waves) ** 2)
 
         def left(waves: NDArray) -> NDArray:
-            return np.asarray(np.maximum(1 - powers(removed, waves).sum(axis=0), _NULLED))
+            sizes = self.sizes(gains, waves[used]) if self.patterns else 1.0
+            return np.asarray(np.maximum(sizes - powers(removed, waves).sum(axis=0), _NULLED * sizes))
 
         starts = np.cumsum([0, *map(len, subspaces[:-1])])
         coarse = np.add.reduceat(powers(np.vstack(subspaces), self.waves), starts) / left(self.waves)
@@ -142,7 +159,8 @@ def thinned(X: NDArray) -> NDArray:
 def echo_fits(echoes: NDArray, gains: NDArray, directions: Directions) -> NDArray:
     """The fit of each of the (echoes, MN) by itself, on the grid alone."""
     rows = echoes.conj() * gains / np.linalg.norm(gains)
-    return np.asarray(abs(rows.astype(np.complex64) @ directions.waves).max(axis=1) ** 2)
+    sizes = directions.sizes(gains / np.linalg.norm(gains), directions.waves)
+    return np.asarray((abs(rows.astype(np.complex64) @ directions.waves) ** 2 / sizes).max(axis=1))
 
 
 def fit_of(bins: NDArray, gains: NDArray, directions: Directions) -> Fit | None:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from mimoselect.captures.cube import CHANNEL_ORDERS, Change, Changes, Reading
 from mimoselect.captures.diagnostics import Diagnostic
 from mimoselect.captures.excerpts import Excerpt
-from mimoselect.captures.plane_waves import Directions, Fit, echo_fits, fit_of, thinned
+from mimoselect.captures.plane_waves import Directions, Fit, Patterns, echo_fits, fit_of, thinned
 from mimoselect.captures.statistics import Statistics
 
 _TIE, _BETTER = 0.02, 0.1  # differences in fit that mean nothing, and that are clear
@@ -71,7 +71,7 @@ def _rereadings(
     X: NDArray, gains: NDArray, reading: Reading, directions: Directions, mirror: bool
 ) -> Iterator[tuple[Changes, NDArray]]:
     """What other descriptions make of X (..., MN). `mirror` allows the one that reverses the whole array."""
-    if gains.imag.any():  # conjugating is otherwise the same as mirroring
+    if gains.imag.any() or directions.patterns:  # conjugating is otherwise the same as mirroring
         if reading.conjugate or not (reading.swap_iq or reading.format):
             yield (Change("measured.conjugate", not reading.conjugate),), X.conj()
         else:
@@ -118,6 +118,7 @@ def judge(
     other_gains: Mapping[str, NDArray],
     own_steering: bool = False,
     lacks_calibration: bool = False,
+    patterns: Patterns | None = None,
 ) -> Verdict:
     """Whether the data fit the array, and which other description they fit if they do not.
 
@@ -130,8 +131,9 @@ def judge(
         own_steering: Whether the gains are a measured steering vector's, and need not hold at other angles.
             The mirror image is then not tried: it turns a source opposite the target into that very vector.
         lacks_calibration: Whether the board is known to need one, and none is given.
+        patterns: The antennas', if they are not ideal.
     """
-    directions, given = Directions(positions), _excerpt(statistics)
+    directions, given = Directions(positions, patterns), _excerpt(statistics)
     if directions.too_many:
         return Verdict(None, {}, "no verdict, as the array has too many beams to search", None, (_ALL,))
     bins = given.snapshots
