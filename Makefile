@@ -41,7 +41,7 @@ released: .venv/dev .venv/kernels  ## run every released chapter as downloaded, 
 colab: .venv/ready  ## run the last commit's chapters with Colab's versions, as the published notebooks install it; ONLY=name picks chapters
 	$(UV) venv --quiet --clear --python $(COLAB_PYTHON) .venv/colab
 	$(UV) pip install --quiet --python .venv/colab --requirement tools/colab-versions.txt
-	TQDM_DISABLE=1 .venv/colab/bin/python tools/colab.py $(ONLY)
+	TQDM_DISABLE=1 PYDEVD_DISABLE_FILE_VALIDATION=1 .venv/colab/bin/python tools/colab.py $(ONLY)
 
 refresh: .venv/dev .venv/kernels  ## store new outputs and figure data from book/*.md; ONLY=name picks chapters
 	$(BIN)/python tools/refresh.py $(ONLY)
