@@ -23,6 +23,7 @@ const Radar = (() => {
   const virtual = EXAMPLE.tx.flatMap((tx) => EXAMPLE.rx.map((rx) => tx + rx));
   const channelsOf = (mask) => [...mask.keys()].filter((i) => mask[i]);
   const maskOf = (kept) => virtual.map((_, i) => kept.includes(i));
+  const rowsOf = (mask) => EXAMPLE.rx.map((_, rx) => EXAMPLE.tx.map((_, tx) => Number(mask[tx * N + rx])));
 
   // R of (2.4). A barrage jammer joins only the channels of one transmitter.
   function covariance(scene) {
@@ -139,9 +140,11 @@ const Radar = (() => {
     return { strategy, channels, on, cost };
   }
 
-  // The proven best mask of so many channels, if the scene is one of the example's own.
+  // The proven best mask of so many channels: the only one, or the example's if the scene is one of its own.
   function optimum(scene, channels) {
-    const asInExample = scene.inrDb === EXAMPLE.inrDb && String(scene.jammers) === String(EXAMPLE.jammers);
+    if (channels === 0 || channels === virtual.length) return virtual.map(() => channels > 0);
+    const inAnyOrder = (angles) => String([...angles].sort());
+    const asInExample = scene.inrDb === EXAMPLE.inrDb && inAnyOrder(scene.jammers) === inAnyOrder(EXAMPLE.jammers);
     const bits = asInExample ? EXAMPLE.optima[scene.target]?.[channels - 1] : undefined;
     return bits === undefined ? null : virtual.map((_, i) => Boolean((bits >> i) & 1));
   }
@@ -157,9 +160,9 @@ const Radar = (() => {
 
   // What `mimoselect evaluate` reads: one row a receiver, and the strategy that decides the cost.
   function maskFile(mask) {
-    const rows = EXAMPLE.rx.map((_, rx) => JSON.stringify(EXAMPLE.tx.map((_, tx) => Number(mask[tx * N + rx]))));
+    const rows = rowsOf(mask).map((row) => JSON.stringify(row));
     return `{"strategy": "${design(mask).strategy}", "mask": [\n  ${rows.join(",\n  ")}\n]}\n`;
   }
 
-  return { M, N, virtual, beamform, echoGainDb, barrageGainDb, bestSwap, search, design, optimum, scenarioFile, maskFile };
+  return { M, N, virtual, rowsOf, beamform, echoGainDb, barrageGainDb, bestSwap, search, design, optimum, scenarioFile, maskFile };
 })();

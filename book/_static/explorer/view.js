@@ -6,6 +6,7 @@
   const REST_MS = 150; // a search waits this long, so that dragging stays smooth
   const TIE_DB = 1e-6; // a mask this close to the optimum matches it
   const LEFT = 40, RIGHT = 20, TOP = 72, BOTTOM = 40; // the pattern's margins, in pixels
+  const RADIUS = 16; // of a source's handle, in pixels
   const part = (id) => document.getElementById(id);
   const pattern = part("pattern");
   let scene, mask, revealed, nextSwap, nextSearch;
@@ -49,15 +50,18 @@
   function makeHandle(source) {
     const handle = pattern.appendChild(document.createElementNS(pattern.namespaceURI, "g"));
     const y = source ? 52 : 18, name = source ? `jammer ${source}` : "target";
-    handle.innerHTML = `<line y1="${y}"/><circle cy="${y}" r="16"/><text y="${y + 5}">${source || "T"}</text>`;
+    handle.innerHTML = `<line y1="${y}"/><g><circle cy="${y}" r="${RADIUS}"/><text y="${y + 5}">${source || "T"}</text></g>`;
     const attributes = { class: source ? "jammer" : "target", role: "slider", tabindex: 0, "aria-label": name, "aria-valuemin": -90, "aria-valuemax": 90 };
     for (const [key, value] of Object.entries(attributes)) handle.setAttribute(key, value);
     handle.addEventListener("touchstart", (event) => event.preventDefault(), { passive: false }); // or the page scrolls
-    handle.addEventListener("pointerdown", (event) => handle.setPointerCapture(event.pointerId));
+    let grabbed; // where the pointer and the source were when the drag began
+    handle.addEventListener("pointerdown", (event) => {
+      grabbed = { x: event.clientX, angle: angleOf(source) };
+      handle.setPointerCapture(event.pointerId);
+    });
     handle.addEventListener("pointermove", (event) => {
       if (!handle.hasPointerCapture(event.pointerId)) return;
-      const x = event.clientX - pattern.getBoundingClientRect().left;
-      move(source, -90 + (180 * (x - across(-90))) / (across(90) - across(-90)));
+      move(source, grabbed.angle + (180 * (event.clientX - grabbed.x)) / (across(90) - across(-90)));
     });
     handle.addEventListener("keydown", (event) => {
       const step = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -10, PageUp: 10 }[event.key];
@@ -67,6 +71,14 @@
       move(source, angleOf(source) + step);
     });
     return handle;
+  }
+
+  // Where each source's handle is drawn. The two jammers' stand side by side where one would cover the other.
+  function handlePlaces() {
+    const [target, first, second] = handles.map((_, source) => across(angleOf(source)));
+    if (Math.abs(first - second) >= 2 * RADIUS) return [target, first, second];
+    const middle = Math.min((first + second) / 2, width() - 2 * RADIUS), side = first <= second ? RADIUS : -RADIUS;
+    return [target, middle - side, middle + side];
   }
 
   function drawPattern(weights) {
@@ -80,8 +92,11 @@
     const [from, to] = EXAMPLE.clutterSector.map(across);
     const clutter = `<rect class="clutter" x="${from}" y="${TOP}" width="${to - from}" height="${floor() - TOP}"/>`;
     plot.innerHTML = [clutter, ...levels, ...ticks, titles, curve(Radar.barrageGainDb, "barrage"), curve(Radar.echoGainDb, "echo")].join("");
+    const places = handlePlaces();
     handles.forEach((handle, source) => {
-      handle.setAttribute("transform", `translate(${across(angleOf(source))})`);
+      const x = across(angleOf(source));
+      handle.setAttribute("transform", `translate(${x})`);
+      handle.querySelector("g").setAttribute("transform", `translate(${places[source] - x})`);
       handle.setAttribute("aria-valuenow", angleOf(source));
       handle.querySelector("line").setAttribute("y2", floor());
     });
@@ -119,6 +134,11 @@
     part("reveal").textContent = `${revealed ? "Hide" : "Show"} the ${name}`;
   }
 
+  function bestTitle(proven, channels) {
+    if (!channels) return "optimum";
+    return proven ? `optimum for ${channels}` : `best ${channels}, unproven`;
+  }
+
   function bestText(best, sinrDb) {
     if (!best) return "searching…";
     const bestDb = Radar.beamform(scene, best).sinrDb;
@@ -145,7 +165,7 @@
     part("sinr").textContent = inDb(sinrDb);
     part("sinr").dataset.value = sinrDb;
     part("loss").textContent = inDb(Radar.beamform(scene, mask.map(() => true)).sinrDb - sinrDb);
-    part("optimum-title").textContent = optimum ? `optimum for ${design.channels}` : `best ${design.channels}, unproven`;
+    part("optimum-title").textContent = bestTitle(Boolean(optimum), design.channels);
     part("optimum").textContent = bestText(best, sinrDb);
     part("cost").textContent = design.cost;
     part("hardware").textContent = hardwareText(design);
@@ -175,6 +195,7 @@
     if (better) {
       mask = better;
       draw();
+      remember();
       nextSwap = setTimeout(swapOn, SWAP_MS, swaps + 1, startDb);
     } else if (swaps) {
       const gain = Radar.beamform(scene, mask).sinrDb - startDb;
@@ -191,11 +212,27 @@
     swapOn(0, Radar.beamform(scene, mask).sinrDb);
   }
 
-  function reset() {
-    scene = { target: EXAMPLE.target, jammers: [...EXAMPLE.jammers], inrDb: EXAMPLE.inrDb };
-    mask = Radar.virtual.map((_, i) => i < START_CHANNELS);
-    revealed = false;
+  function startingState() {
+    return {
+      scene: { target: EXAMPLE.target, jammers: [...EXAMPLE.jammers], inrDb: EXAMPLE.inrDb },
+      mask: Radar.virtual.map((_, i) => i < START_CHANNELS),
+      revealed: false,
+    };
+  }
+
+  function show(state) {
+    ({ scene, mask, revealed } = state);
     changed();
+  }
+
+  function remember() {
+    Address.write({ scene, mask, revealed }, startingState());
+  }
+
+  function openAddress() {
+    const { state, damaged } = Address.read(startingState());
+    show(state);
+    if (damaged.length) part("status").textContent = `Ignored as damaged in the address: ${damaged.join(", ")}.`;
   }
 
   const squares = makeGrid(part("mask"));
@@ -214,7 +251,10 @@
     draw();
   });
   part("improve").addEventListener("click", improve);
-  part("reset").addEventListener("click", reset);
-  reset();
+  part("reset").addEventListener("click", () => show(startingState()));
+  // Browsers limit how often a page may change its address, so that waits for the end of a drag or of a held key.
+  for (const end of ["click", "change", "keyup", "focusout", "lostpointercapture"]) part("playground").addEventListener(end, remember);
+  addEventListener("popstate", remember); // Back from a heading of this page brings an older address
+  openAddress();
   new ResizeObserver(draw).observe(part("playground"));
 })();
