@@ -1,4 +1,4 @@
-"""The example on the book's page about proofs does what the page says."""
+"""The example on the page about the proof format does what the page says."""
 
 import re
 
@@ -6,7 +6,7 @@ from support import ROOT
 
 
 def test_the_proof_written_by_hand(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "book" / "reference" / "proofs.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "proof-format.md").read_text(encoding="utf-8")
     code, printed = re.findall(r"```(?:python|text)\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(tmp_path)
     exec(code, {})
