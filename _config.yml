@@ -17,7 +17,9 @@ sphinx:
     api_list: tools
     equation_links: tools
     explorer_data: tools
+    redirects: tools
     repository: tools
+    search_entries: tools
     signatures: tools
   config:
     # Jupyter Book's own list, without those that load scripts from the network.
@@ -36,7 +38,9 @@ sphinx:
       - api_list
       - equation_links
       - explorer_data
+      - redirects
       - repository
+      - search_entries
       - signatures
     autodoc_typehints: description
     autodoc_typehints_description_target: documented_params
@@ -44,7 +48,7 @@ sphinx:
     autodoc_member_order: bysource
     default_role: literal
     html_css_files: [book.css]
-    html_js_files: [tables.js]
+    html_js_files: [drawers.js, tables.js]
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []

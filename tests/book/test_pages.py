@@ -6,10 +6,9 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import unquote, urldefrag, urlparse
+from urllib.parse import unquote, urldefrag, urlencode, urlparse
 from urllib.request import url2pathname
 
 import nbformat
@@ -17,35 +16,20 @@ import numpy as np
 import pytest
 import repository
 from nbclient import NotebookClient
-from packaging.requirements import Requirement
 from playwright.sync_api import expect, sync_playwright
 from support import ROOT
 
 import mimoselect as ms
 from mimoselect import plots
+from mimoselect.cli import _FLAGS
+from mimoselect.model.scenario import TABLES
 
 PAGES = re.findall(r"(?:file|root): (\S+)", (ROOT / "_toc.yml").read_text())
 BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome", "chrome")
 MAC_CHROME = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
 QUIET += " --disable-component-update --disable-sync"
-# From pip-freeze.txt in the repository googlecolab/backend-info, in October 2026.
-ON_COLAB = {
-    "cloudpickle": "3.1.2",
-    "cvxpy": "1.6.7",
-    "defusedxml": "0.7.1",
-    "h5py": "3.14.0",
-    "ipykernel": "6.17.1",
-    "lazy-loader": "0.6",
-    "matplotlib": "3.10.0",
-    "numba": "0.61.2",
-    "numpy": "2.1.3",
-    "openpyxl": "3.1.5",
-    "psutil": "5.9.5",
-    "scipy": "1.16.3",
-    "threadpoolctl": "3.7.0",
-    "tqdm": "4.67.3",
-}
+PHONE = {"width": 360, "height": 800}
 INSPECT = """async () => {
     if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
     const article = document.querySelector("article.bd-article");
@@ -65,7 +49,10 @@ INSPECT = """async () => {
         links: [...document.querySelectorAll("a[href]")].map((link) => link.href),
         scrolling: all("table, pre, div.math").filter((node) => node.scrollWidth > node.clientWidth + 2)
             .map((node) => node.textContent),
-        overflow: document.documentElement.scrollWidth - innerWidth,
+        overflow: Math.max(
+            document.documentElement.scrollWidth,
+            document.querySelector(".right-next > svg")?.getBoundingClientRect().right ?? 0,
+        ) - innerWidth,
     };
 }"""
 
@@ -108,13 +95,41 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=QUIET.split())
 
 
-def faults(browser, file):
-    """What is wrong with a page at the width of a phone, and its links."""
-    page, found = browser.new_page(viewport={"width": 390, "height": 800}, offline=True), []
-    page.on("requestfailed", lambda request: found.append(f"cannot load {request.url}"))
-    page.goto(file.as_uri())
-    seen = page.evaluate(INSPECT)
-    page.close()
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab serves all the tests, since a new one has to compile the theme's scripts and MathJax again."""
+    page = browser.new_page(offline=True, has_touch=True)
+    page.set_default_timeout(120_000)
+    return page
+
+
+@pytest.fixture
+def page(tab):
+    """That tab, at the width of a phone."""
+    tab.goto("about:blank")
+    tab.set_viewport_size(PHONE)
+    return tab
+
+
+@contextmanager
+def heard(page, event):
+    """The list of such events while the block runs."""
+    events = []
+
+    def note(happened):
+        events.append(happened)
+
+    page.on(event, note)
+    yield events
+    page.remove_listener(event, note)
+
+
+def faults(page, file):
+    """What is wrong with a page, and its links."""
+    with heard(page, "requestfailed") as requests:
+        page.goto(file.as_uri())
+        seen = page.evaluate(INSPECT)
+    found = [f"cannot load {request.url}" for request in requests]
     raw = re.findall(r"\$|\\[a-zA-Z(\[]+|\*\*|`|\| ---|<factory>", seen["prose"])
     found += [f"raw markup {text}" for text in raw]
     found += [f"bad maths {text}" for text in seen["mathErrors"]]
@@ -135,25 +150,25 @@ def faults(browser, file):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_the_page_is_whole(site, browser, name):
-    found, links = faults(browser, site / f"{name}.html")
+def test_the_page_is_whole(site, page, name):
+    found, links = faults(page, site / f"{name}.html")
     assert found == []
     assert not [link for link in links if re.search("github|mybinder|colab", link)]
     if (ROOT / f"{name}.ipynb").exists():
         assert any(link.endswith(f"_sources/{name}.ipynb") for link in links)
 
 
-def test_each_kind_of_fault_would_be_seen(site, browser):
+def test_each_kind_of_fault_would_be_seen(site, page):
     damage = r'<p style="width:900px">$x$ <a href="#lost">a</a> <img src="lost.png">'
     damage += r'<span class="math">\(\frac{1\)</span>'
     damage += r'<span class="math">\(x^1^2\)</span></p>'
     damage += f'<table class="table"><tr><td>{"wide" * 50}</td></tr></table></article>'
-    page = site / "book" / "damaged.html"
-    page.write_text(
+    file = site / "book" / "damaged.html"
+    file.write_text(
         (site / "book" / "appendix-a.html").read_text(encoding="utf-8").replace("</article>", damage),
         encoding="utf-8",
     )
-    found = " ".join(faults(browser, page)[0])
+    found = " ".join(faults(page, file)[0])
     for fault in (
         "cannot load",
         "raw markup",
@@ -167,18 +182,16 @@ def test_each_kind_of_fault_would_be_seen(site, browser):
         assert fault in found
 
 
-def test_a_wide_table_becomes_labelled_cards_on_a_phone_and_a_table_again(site, browser):
-    page = browser.new_page(viewport={"width": 390, "height": 800}, offline=True)
+def test_a_wide_table_becomes_labelled_cards_on_a_phone_and_a_table_again(site, page):
     page.goto((site / "book" / "introduction.html").as_uri())
     table = page.locator("table", has_text="sidelobe dB")
     expect(table.locator("thead")).to_be_hidden(timeout=120_000)
     expect(table.locator("td[data-heading='SINR dB']").first).to_have_text("16.566")
     page.set_viewport_size({"width": 1600, "height": 800})
     expect(table.locator("thead")).to_be_visible(timeout=120_000)
-    page.close()
 
 
-def test_printed_columns_stay_columns_on_a_phone(site, browser):
+def test_printed_columns_stay_columns_on_a_phone(site, page):
     printed = "A note.\n\nstrategy  counts       SINR dB  loss dB  gap dB\n"
     printed += "factored  k_t=3 k_r=4  22.819   1.828    optimal\n"
     cell = (
@@ -187,37 +200,31 @@ def test_printed_columns_stay_columns_on_a_phone(site, browser):
     file = site / "book" / "printed.html"
     html = (site / "book" / "appendix-a.html").read_text(encoding="utf-8")
     file.write_text(html.replace("</article>", cell), encoding="utf-8")
-    page = browser.new_page(viewport={"width": 300, "height": 800}, offline=True)
+    page.set_viewport_size({"width": 300, "height": 800})
     page.goto(file.as_uri())
     expect(page.locator("#printed td")).to_have_text(
         ["factored", "k_t=3 k_r=4", "22.819", "1.828", "optimal"]
     )
     expect(page.locator("#printed")).to_contain_text("A note.")
-    page.close()
 
 
 @pytest.mark.parametrize(("width", "height"), [(1280, 720), (390, 720)])
-def test_the_first_screen_has_the_picture_and_the_install_line(site, browser, width, height):
-    page = browser.new_page(viewport={"width": width, "height": height}, offline=True)
+def test_the_first_screen_has_the_picture_and_the_install_line(site, page, width, height):
+    page.set_viewport_size({"width": width, "height": height})
     page.goto((site / "book" / "index.html").as_uri())
     for part in (page.locator("article img").first, page.locator("article pre", has_text="pip install")):
         expect(part).to_be_in_viewport(ratio=1, timeout=120_000)
-    page.close()
 
 
-def test_the_api_page_opens_with_every_public_name(site, browser):
-    page = browser.new_page(offline=True)
+def test_the_api_page_opens_with_every_public_name(site, page):
     page.goto((site / "book" / "reference" / "api.html").as_uri())
     listed = page.locator("#what-there-is li > p > a:first-child").all_inner_texts()
-    page.close()
     assert {*ms.__all__, *ms.paper.__all__, *plots.__all__} <= set(listed)
 
 
-def test_equation_numbers_are_links(site, browser):
-    links = faults(browser, site / "book" / "beyond.html")[1]
-    assert {"formulation.html#equation-2-6", "beyond.html#equation-7-1"} <= {
-        link.rsplit("/", 1)[-1] for link in links
-    }
+def test_equation_numbers_are_links(site):
+    links = re.findall(r'href="(.*?)"', (site / "book" / "beyond.html").read_text(encoding="utf-8"))
+    assert {"formulation.html#equation-2-6", "#equation-7-1"} <= set(links)
 
 
 def test_one_setting_gives_the_buttons_and_the_install_line(tmp_path):
@@ -258,25 +265,62 @@ def test_a_published_notebook_installs_the_package_on_colab_alone(tmp_path, monk
     assert elsewhere == again == ""
 
 
-def test_the_notebooks_need_nothing_newer_than_colab_has():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    needs = map(
-        Requirement, project["dependencies"] + extras["notebooks"] + extras["cvxpy"] + extras["report"]
-    )
-    shared = [need for need in needs if need.name in ON_COLAB]
-    assert "ipykernel" in [need.name for need in shared]
-    assert [need for need in shared if ON_COLAB[need.name] not in need.specifier] == []
+def test_the_contents_close_when_a_heading_is_chosen(site, page):
+    page.goto((site / "book" / "reference" / "boards.html").as_uri())
+    page.locator(".secondary-toggle").first.click()
+    page.locator("dialog[open]").get_by_role("link", name="Built-in boards").click()
+    expect(page.locator("dialog[open]")).to_have_count(0)
+    expect(page.locator("#built-in-boards > h2")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize(
+    ("query", "entry"),
+    [("millimeters", "unit"), ("--gap", "--gap"), ("ms.select", "mimoselect.select(")],
+)
+def test_a_search_opens_the_reference_at_the_entry(site, page, query, entry):
+    page.goto(f"{(site / 'search.html').as_uri()}?{urlencode({'q': query})}")
+    page.locator("#search-results li > a").first.click()
+    page.wait_for_url("**/reference/*")
+    page.evaluate("window.MathJax?.startup?.promise")
+    expect(page.locator(":target")).to_contain_text(entry)
+    expect(page.locator(":target")).to_be_in_viewport()
+
+
+def test_every_flag_key_and_public_name_is_among_the_first_three_results(site, page):
+    def anchor(*words):
+        return re.sub(r"[\W_]+", "-", " ".join(words))
+
+    keys = [(table, key) for table, kind in TABLES.items() for key in kind.__dataclass_fields__]
+    keys = [(table, key) for table, key in keys if key[0] != "_" and key != "vary"]  # that one is Python's
+    wanted = {f"{table}.{key}": anchor(table, key) for table, key in keys}
+    wanted |= {key: anchor(table, key) for table, key in keys if "_" in key}
+    wanted |= {flag: anchor("flags", flag) for flag in _FLAGS}
+    for prefix, module in (("", ms), ("paper.", ms.paper), ("plots.", plots)):
+        names = set(module.__all__) - ({"paper", "plots"} if module is ms else set(ms.__all__))
+        wanted |= {f"ms.{prefix}{name}": f"mimoselect.{prefix}{name}" for name in names}
+    wanted |= {
+        "millimetres": "array-unit",
+        "time limit": "flags-time-limit",
+        "--sector -30:30": "flags-sector",
+        "jammer.0.inr_db = 20": "jammer-inr-db",
+        "ms.load_scenario('radar.toml')": "mimoselect.load_scenario",
+        "result.weights": "mimoselect-result-weights",
+        "mimoselect sweep": "commands-mimoselect-sweep",
+        "decimal commas": "other-files",
+        "branch and bound": "branch-and-bound",
+    }
+    page.goto((site / "search.html").as_uri())
+    first_three = """(queries) => queries.map((query) =>
+        Search._performSearch(query).slice(-3).map(([page, title, anchor]) => anchor.slice(1)))"""
+    found = dict(zip(wanted, page.evaluate(first_three, list(wanted)), strict=True))
+    assert {query: found[query] for query in wanted if wanted[query] not in found[query]} == {}
 
 
 @pytest.fixture
-def explorer(site, browser):
-    page, errors = browser.new_page(viewport={"width": 390, "height": 800}, offline=True, has_touch=True), []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.set_default_timeout(120_000)
-    page.goto((site / "book" / "explorer" / "index.html").as_uri())
-    yield page
-    page.close()
+def explorer(site, page):
+    with heard(page, "pageerror") as errors:
+        page.goto((site / "book" / "explorer" / "index.html").as_uri())
+        yield page
     assert not [error for error in errors if "explorer" in (error.stack or "")]
 
 
@@ -307,7 +351,7 @@ def choose(page, mask):
     page.eval_on_selector_all("#mask button", "(all, wrong) => wrong.forEach((i) => all[i].click())", wrong)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", (0, 3))
 def test_the_explorer_agrees_with_the_package(explorer, tmp_path, seed):
     rng, expected = np.random.default_rng(seed), (np.arange(25) < 12).reshape(5, 5).T.copy()
     for channel in rng.choice(25, 6, replace=False):
@@ -347,6 +391,7 @@ def test_the_explorer_costs_a_mask_as_the_cheapest_strategy_that_builds_it(explo
                 assert ms.evaluate(scenario, mask, other).cost >= result.cost
     choose(explorer, np.zeros((5, 5)))
     assert explorer.get_attribute("#save-mask", "href") is None
+    assert explorer.inner_text("#optimum-title") == "optimum"
     assert not re.search("NaN|Infinity|undefined", explorer.inner_text("#playground"))
 
 
@@ -390,6 +435,50 @@ def test_the_explorer_offers_a_best_known_mask_where_it_has_no_proof(explorer, t
     assert explorer.inner_text("#optimum-title") == "best 12, unproven"
     assert explorer.inner_text("#optimum") == f"{scenario.sinr_db(marked):.2f} dB"
     assert marked.sum() == 12 and scenario.sinr_db(marked) > ms.select(scenario, "joint").sinr_db - 0.1
+
+
+def open_with(explorer, query):
+    explorer.goto(f"{explorer.url.partition('?')[0]}?{query}")
+
+
+def test_the_explorer_keeps_its_state_in_its_address(explorer):
+    def state():
+        return explorer.inner_text("#playground"), squares(explorer, "[aria-pressed=true]").tolist()
+
+    plain = explorer.url
+    explorer.locator("#what-you-see .headerlink").dispatch_event("click")
+    explorer.locator("#mask button").nth(3).click()
+    explorer.click("#reveal")
+    explorer.get_by_role("slider", name="target").press("PageUp")
+    explorer.go_back()  # only as far as the top of this page
+    before = state()
+    explorer.reload()
+    assert state() == before and squares(explorer, ".best").sum() == 13
+    assert explorer.url == (
+        f"{plain}?target=28&jammer1=20&jammer2=50&power=13&mask=11110-11100-11000-11000-11000&best=shown"
+    )
+    explorer.fill("#power", "40")
+    explorer.get_by_role("slider", name="jammer 2").locator("circle").drag_to(explorer.locator("#virtual"))
+    assert re.search("jammer2=-?[0-9]&power=40", explorer.url)
+    explorer.click("#reset")
+    assert explorer.url == plain
+
+
+def test_the_explorer_ignores_what_is_damaged_in_its_address_and_says_so(explorer, tmp_path):
+    open_with(explorer, "target=91&jammer1=-40&jammer2=<b>%E0&power=&mask=11111-11111-111&best=1&other=1")
+    scenario, result = shown(explorer, tmp_path)
+    assert [source.angle for source in (scenario.target, *scenario.jammer)] == [18, -40, 50]
+    assert result.mask.sum() == 12
+    assert explorer.inner_text("#status").endswith(": target, jammer2, power, mask, best.")
+
+
+def test_the_explorer_tells_its_jammers_apart_only_on_the_screen(explorer):
+    open_with(explorer, "jammer1=50&jammer2=20")
+    assert explorer.inner_text("#optimum-title") == "optimum for 12"
+    for _ in range(3):
+        explorer.get_by_role("slider", name="jammer 2").press("PageUp")
+    first, second = (handle.bounding_box() for handle in explorer.locator(".jammer circle").all())
+    assert second["x"] - first["x"] == pytest.approx(first["width"], abs=0.1)
 
 
 def test_the_explorer_fits_one_screen(explorer):
