@@ -1,8 +1,9 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: Try it
+  - caption: Start
     chapters:
+      - file: book/quick-start
       - file: book/explorer/index
   - caption: The paper
     chapters:
@@ -12,20 +13,23 @@ parts:
       - file: book/relaxation
       - file: book/simulation
       - file: book/conclusion
-      - file: book/appendix-a
-      - file: book/appendix-b
-  - caption: Going further
-    chapters:
       - file: book/beyond
+  - caption: Guides
+    chapters:
       - file: book/own-method
       - file: book/own-radar
       - file: book/design-studies
       - file: book/one-scene
       - file: book/buildable
+  - caption: Appendices
+    chapters:
+      - file: book/appendix-a
+      - file: book/appendix-b
       - file: book/appendix-c
   - caption: Reference
     chapters:
       - file: book/reference/running
+      - file: book/reference/limits
       - file: book/reference/files-and-commands
       - file: book/reference/captures
       - file: book/reference/boards
