@@ -13,6 +13,8 @@ from support import DATA
 
 import mimoselect as ms
 from mimoselect.paper import round_scores
+from mimoselect.studies import resume
+from mimoselect.studies.method_digest import values_digest
 
 ANGLES = {"target.angle": range(0, 60, 3)}
 RELEASED = DATA / "format-1" / "sweeps"
@@ -95,13 +97,99 @@ def test_an_edit_to_its_code_is_found_though_it_changes_one_point(begun, paper, 
         sweep(method=in_a_notebook(edited))
 
 
+ONE_ROW = """
+import functools, types, numpy as np
+from mimoselect import paper
+
+def flipped(problem, strategy, rng, phase=0):
+    sign = -1 if abs(problem.a[1] - phase) < 1e-6 else 1
+    return paper.round_scores(problem, strategy, sign * rng.random(25))
+
+def factory(phase):
+    return lambda problem, strategy, rng: flipped(problem, strategy, rng, phase)
+
+class Method:
+    def __init__(self, phase):
+        self.phase, self.calls = phase, 0
+
+    def __call__(self, problem, strategy, rng):
+        self.calls += 1
+        return flipped(problem, strategy, rng, self.phase)
+"""
+PLACES = {  # where a method may hold a value
+    "keyword": "mine = functools.partial(flipped, phase=VALUE)",
+    "position": "mine = functools.partial(lambda phase, *a: flipped(*a, phase), VALUE)",
+    "default": "mine = lambda p, s, rng, phase=VALUE: flipped(p, s, rng, phase)",
+    "closure": "mine = factory(VALUE)",
+    "object": "mine = Method(VALUE)",
+    "bound": "mine = Method(VALUE).__call__",
+    "variable": "PHASE = VALUE\nmine = lambda *a: flipped(*a, PHASE)",
+    "table": "SET = {'phases': np.array([VALUE])}\nmine = lambda *a: flipped(*a, SET['phases'][0])",
+    "namespace": "SET = types.SimpleNamespace(phase=VALUE)\nmine = lambda *a: flipped(*a, SET.phase)",
+    "cached": "phase = functools.cache(lambda: VALUE)\nmine = lambda *a: flipped(*a, phase())",
+}
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_another_value_is_found_though_it_changes_one_point(begun, paper, place, monkeypatch):
+    def with_value(value):
+        return in_a_notebook(ONE_ROW + PLACES[place].replace("VALUE", repr(complex(value))))
+
+    monkeypatch.setattr(resume, "_spread", lambda *_: [])  # or the sample might meet that point
+    sweep, *_ = begun(used := with_value(0))
+    assert values_digest(used) == values_digest(with_value(0))
+    with pytest.raises(ms.InputError, match=r"row (28|29|30|31) "):
+        sweep(method=with_value(paper.replace({"target.angle": 21}).problem().a[1]))
+
+
+def test_a_file_without_the_values_is_compared_in_full_if_the_method_binds_some(begun, paper, monkeypatch):
+    flipped = in_a_notebook(ONE_ROW + "mine = flipped")
+    monkeypatch.setattr(resume, "_spread", lambda *_: [])
+    sweep, out, _ = begun(partial(flipped, phase=0))
+    out.write_bytes(out.read_bytes().replace(f"-{values_digest(partial(flipped, phase=0))}".encode(), b""))
+    with pytest.raises(ms.InputError, match=r"row (28|29|30|31) "):
+        sweep(method=partial(flipped, phase=paper.replace({"target.angle": 21}).problem().a[1]))
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace(b"\n", b"\r\n"),
+        lambda text: text.replace(b".", b"").rstrip(),
+        lambda text: b"".join(sorted(text.splitlines(keepends=True))),
+        lambda text: b"",
+    ],
+)
+def test_saving_over_a_running_sweep_loses_no_row(paper, tmp_path, resave):
+    def mine(problem, strategy, rng):
+        calls.append(1)
+        if len(calls) == 40:
+            out.write_bytes(resave(out.read_bytes()))
+        return round_scores(problem, strategy, rng.random(25))
+
+    out, calls = tmp_path / "sweep.csv", []
+    ms.sweep(paper, ANGLES, out, method=mine, jobs=1)
+    ms.sweep(paper, ANGLES, untouched := tmp_path / "other.csv", method=mine, jobs=1)
+    assert out.read_bytes() == untouched.read_bytes()
+
+
+@pytest.mark.parametrize("stray", ["checked on Monday", "mean,,,12.5", "# end", "1," * 30, "HEADER"])
+def test_a_stray_line_is_named_and_is_no_row(saved, stray):
+    whole = (RELEASED / "certified.csv").read_text()
+    file = saved(whole + stray.replace("HEADER", whole.splitlines()[0]) + "\n")
+    with pytest.warns(ms.InputWarning, match="line 10 is no row"):
+        assert repr(ms.read_sweep(file)) == repr(ms.read_sweep(RELEASED / "certified.csv"))
+    with pytest.raises(ms.InputError, match="line 10: this is no row"):
+        ms.sweep(ms.load_scenario(RELEASED / "modelled.toml"), {"target.angle": "0:30:10"}, file, jobs=1)
+
+
 def test_an_edit_that_changes_no_row_resumes_and_is_compared_in_full_only_once(begun):
     sweep, out, whole = begun(in_a_notebook(CELL))
     mine = in_a_notebook(CELL.replace("range(tries)", "[0] * tries"))
     for calls in (80, 88):
         sweep(method=mine)
         assert len(mine.__globals__["CALLS"]) == calls
-    before, after = ([line.rsplit(b"-", 1)[0] for line in t.splitlines()] for t in (whole, out.read_bytes()))
+    before, after = ([line.rsplit(b"-", 2)[0] for line in t.splitlines()] for t in (whole, out.read_bytes()))
     assert before == after
 
 

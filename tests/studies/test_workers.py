@@ -1,8 +1,13 @@
 import os
+import shutil
+import subprocess
+import sys
 import traceback
 from functools import partial
 from operator import call
+from pathlib import Path
 
+import cloudpickle
 import pytest
 
 import mimoselect as ms
@@ -61,3 +66,67 @@ def test_only_a_clusters_own_failure_is_blamed_on_it(dask_cluster):
 def test_a_worker_that_dies_is_explained():
     with pytest.raises(ms.InputError, match="a worker died"):
         run(workers.local(2), lambda batch: os._exit(1))
+
+
+CACHES = """
+import functools, math, pickle, sys, warnings
+import helper
+from mimoselect.studies.method_code import packed
+
+@functools.lru_cache(maxsize=None)
+def fibonacci(n):
+    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+class Table:
+    @functools.cached_property
+    def size(self):
+        return self.doubled(2)
+
+    @functools.cache
+    def doubled(self, n):
+        return 2 * n
+
+def make():
+    inner, comb = functools.cache(lambda: 7), functools.cache(math.comb)
+    return functools.cache(lambda: (fibonacci(50), Table().size, inner(), comb(4, 2), helper.get()))
+
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    sys.stdout.buffer.write(pickle.dumps((packed(make()), [str(each.message) for each in caught])))
+assert pickle.loads(pickle.dumps(fibonacci)) is fibonacci
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        None,
+        ("globals_ref", "known_globals"),
+        ("self.globals_ref.setdefault(id(func.__globals__), {})", "{}"),
+    ],
+)
+def test_cached_helpers_reach_a_worker_even_if_cloudpickle_has_changed(change, tmp_path, monkeypatch):
+    """A script packs its method, with an edited copy of cloudpickle, and this process is the worker."""
+    if change:
+        source = (
+            shutil.copytree(Path(cloudpickle.__file__).parent, tmp_path / "cloudpickle") / "cloudpickle.py"
+        )
+        assert change[0] in source.read_text()
+        source.write_text(source.read_text().replace(*change))
+    (tmp_path / "helper.py").write_text("import functools\n@functools.cache\ndef get():\n    return 9")
+    (tmp_path / "script.py").write_text(CACHES)
+    sent = subprocess.run([sys.executable, tmp_path / "script.py"], stdout=subprocess.PIPE, check=True).stdout
+    monkeypatch.syspath_prepend(tmp_path)
+    method, warned = cloudpickle.loads(sent)
+    del sys.modules["helper"]
+    assert method() == (12586269025, 4, 7, 6, 9)
+    assert ["imports its own copy" in message for message in warned] == [True] * bool(change)
+
+
+def test_a_method_that_a_worker_cannot_rebuild_names_the_fix():
+    class Unfit:
+        def __reduce__(self):
+            return int, ("no number",)
+
+    with pytest.raises(ms.InputError, match=r"cannot rebuild the method .* use jobs=1"):
+        cloudpickle.loads(cloudpickle.dumps(packed(Unfit())))

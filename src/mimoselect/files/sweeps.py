@@ -2,24 +2,24 @@
 
 The last two columns are each row's place in the sweep and the sweep's fingerprint. A row counts only once
 its line has ended, so a line cut short by a kill is dropped and computed again.
-
-A fingerprint is `v1-INPUTS`, and for a user's method `v1-INPUTS-CODE`. Older files have the first form for
-such a method too, with one digest of both that can no longer be made.
 """
 
 import codecs
 import csv
 import io
 import math
+import re
+import tempfile
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError, located
+from mimoselect.checks import InputError, InputWarning, located
 from mimoselect.files import access, tables
 from mimoselect.files.access import MAX_DATA_BYTES, FilePath
 from mimoselect.paper.strategies import Hardware
@@ -31,10 +31,27 @@ COLUMNS = ("strategy", "method", *_VALUES, "error", "row", "study")  # those tha
 _LOBES = ("sidelobe_db", "beamwidth_deg")
 _ACROSS = ("value_db", "bound_db", "worst")
 _TEXT = ("strategy", "method", "mask", "error", "study", "worst")
+_FINGERPRINT = r"v1-(\w+)-?(\w*)-?(\w*)"
+_LAST_CELLS = re.compile(rf"(.?),(\d{{1,18}}),{_FINGERPRINT}")  # the end of `error`, `row` and `study`
 ANOTHER_SWEEP = (
     "its rows were made from another scenario, other settings or another method, or have been edited; "
     "choose another file name, or delete the file to start again"
 )
+
+
+class Fingerprint(NamedTuple):
+    """Digests of a sweep's inputs, and of the code and the values that a user's method has.
+
+    It is written `v1-INPUTS-CODE-VALUES`, without the parts that are empty. Older files lack the values. The
+    oldest lack the code too, and then their first digest covers it, in a way that can no longer be repeated.
+    """
+
+    inputs: str
+    code: str = ""
+    values: str = ""
+
+    def __str__(self) -> str:
+        return "-".join(["v1", *filter(None, self)])
 
 
 def extra_columns(across: bool, measured: bool) -> tuple[str, ...]:
@@ -84,52 +101,69 @@ def csv_line(cells: Iterable[Any]) -> bytes:
 class Journal:
     """An open sweep file, which stays as it is until rows are appended.
 
-    A file that was begun without the `extras` columns, or with an older fingerprint, is finished so.
+    A file that was begun without the `extras` columns, or with the oldest fingerprint, is finished so.
+    Each row also goes into a private `copy`, since an editor may save over the file while the sweep runs.
 
     Attributes:
-        starts: Where each row's line begins, or 0 while it is still to do.
+        starts: Where each row's line begins in the copy, or 0 while it is still to do.
         failed: Marks the rows that hold an error.
-        from_other_code: Marks the rows whose fingerprint differs in the code of the user's method alone.
+        from_other_method: Marks the rows whose fingerprint has other code or values.
+        from_unknown_values: Marks those whose fingerprint has no values.
     """
 
     def __init__(
-        self, stream: BinaryIO, keys: Sequence[str], extras: tuple[str, ...], study: str, rows: int
+        self,
+        stream: BinaryIO,
+        copy: IO[bytes],
+        keys: Sequence[str],
+        extras: tuple[str, ...],
+        study: Fingerprint,
+        rows: int,
     ) -> None:
-        self.stream, self.name, self.study, self.has_older_fingerprint = stream, stream.name, study, False
+        self.stream, self.copy, self.name, self.study = stream, copy, stream.name, study
         self.starts = np.zeros(rows, np.int64)
-        self.failed, self.from_other_code = np.zeros((2, rows), bool)
+        self.failed, self.from_other_method, self.from_unknown_values = np.zeros((3, rows), bool)
         stream.seek(0)
         first = stream.readline(len(_header(keys, extras)) + 8)
         found = first.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
         self.extras = () if found == _header(keys, ()) else extras
-        self.header, self.end = _header(keys, self.extras), len(first)
+        self.header = _header(keys, self.extras)
+        self._cut_line_at: int | None = None
+        copy.write(self.header)
         if not self.header.startswith(found) and not _header(keys, ()).startswith(found):
             raise InputError("the file exists and has other columns than this sweep; choose another name")
         for number, line in enumerate(stream, 2):
-            if line.endswith(b"\n"):
+            if not line.endswith(b"\n"):
+                self._cut_line_at = stream.tell() - len(line)
+            elif line.strip():
                 with located(f"line {number}"):
                     self._note(line)
         if found != self.header:
             stream.truncate(0)
-            self.end = stream.write(self.header)
+            stream.write(self.header)
             stream.flush()
 
     def _note(self, line: bytes) -> None:
-        start, self.end = self.end, self.end + len(line)
-        if not line.strip():
-            return
-        before, row, study = ["", "", *line.decode("ascii", "replace").rstrip().rsplit(",", 2)][-3:]
-        if self.study.count("-") == 2 and study.count("-") == 1 and not self.starts.any():
-            self.study, self.has_older_fingerprint = study, True
-        same_inputs = study.split("-")[:2] == self.study.split("-")[:2]
-        if not same_inputs or not row.isdigit() or int(row[:18]) >= len(self.starts):
+        text = line.decode("ascii", "replace")
+        found = _LAST_CELLS.search(text)
+        if not found or text[found.end() :].strip():
+            raise InputError("this is no row of a sweep; remove the line, or choose another file name")
+        row, study = int(found[2]), Fingerprint(*found.groups()[2:])
+        if self.study.code and not study.code and not self.starts.any():
+            self.study = study
+        if study.inputs != self.study.inputs or row >= len(self.starts):
             raise InputError(ANOTHER_SWEEP)
-        self.starts[int(row)], self.failed[int(row)] = start, not before.endswith(",")
-        self.from_other_code[int(row)] = study != self.study
+        self.starts[row], self.failed[row] = self.copy.seek(0, io.SEEK_END), found[1] != ","
+        self.copy.write(line)
+        self.from_other_method[row] = study.code != self.study.code or study.values not in (
+            "",
+            self.study.values,
+        )
+        self.from_unknown_values[row] = not study.values
 
     def line(self, row: int) -> bytes:
-        self.stream.seek(int(self.starts[row]))
-        return self.stream.readline()
+        self.copy.seek(int(self.starts[row]))
+        return self.copy.readline()
 
     def cells(self, line: bytes) -> dict[str, str]:
         """A line's cells by their columns."""
@@ -137,12 +171,13 @@ class Journal:
 
     def append(self, lines: Sequence[bytes]) -> None:
         with access.write_errors(self.name):
-            if self.stream.seek(0, io.SEEK_END) > self.end:
-                self.stream.truncate(self.end)
+            if self._cut_line_at is not None:
+                self.stream.truncate(self._cut_line_at)
+                self._cut_line_at = None
             self.stream.write(b"".join(lines))
             self.stream.flush()
-        for line in lines:
-            self._note(line)
+            for line in lines:
+                self._note(line)
 
     def copy_in_order(self, out: BinaryIO) -> None:
         """Every row has been made or confirmed by now, so all get the same fingerprint."""
@@ -153,7 +188,7 @@ class Journal:
 
 @contextmanager
 def journal(
-    file: FilePath, keys: Sequence[str], extras: tuple[str, ...], study: str, rows: int
+    file: FilePath, keys: Sequence[str], extras: tuple[str, ...], study: Fingerprint, rows: int
 ) -> Iterator[Journal]:
     """Open or resume a sweep file. When the block ends without an error, the rows are put in order."""
     path = access.check_writable(file)
@@ -162,7 +197,9 @@ def journal(
             stack.enter_context(_locked(path.resolve()))
             stream = path.open("ab+")
             stack.callback(access.write_errors(path)(stream.close))
-            opened = Journal(stream, keys, extras, study, rows)
+            copy = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115 (closing it may fail too)
+            stack.callback(access.write_errors(path)(copy.close))
+            opened = Journal(stream, copy, keys, extras, study, rows)
         yield opened
         with access.writing(path) as draft, draft.open("wb") as out, stream:
             opened.copy_in_order(out)
@@ -208,6 +245,15 @@ def read_sweep(file: FilePath) -> NDArray:
         names, rows = named_rows(lines, COLUMNS, "a sweep file")
         if rows and not lines[-1].endswith("\n") and len(rows[-1].cells) < len(names):
             rows.pop()
+        study = names.index("study")
+        if stray := {
+            row.line for row in rows if not re.match(_FINGERPRINT, "".join(row.cells[study : study + 1]))
+        }:
+            message = (
+                f"{path}: line {min(stray)} is no row of a sweep; lines like it are left out ({len(stray)})"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+            rows = [row for row in rows if row.line not in stray]
         columns = [_column(rows, i, name) for i, name in enumerate(names)]
     dtype = [(name, column.dtype) for name, column in zip(names, columns, strict=True)]
     return np.asarray(np.rec.fromarrays(columns, dtype=dtype))

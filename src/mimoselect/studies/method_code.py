@@ -4,6 +4,7 @@ A worker may hold an older version of the user's modules, or none. So what the m
 value, and only installed libraries are imported by name.
 """
 
+import copyreg
 import io
 import marshal
 import pickle
@@ -13,9 +14,9 @@ import sysconfig
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dis import get_instructions
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
@@ -43,27 +44,46 @@ class _Call:
         return self.call
 
 
+@contextmanager
+def _caches_by_value() -> Iterator[None]:
+    """Let `functools`' caches be pickled inside, each as its function with an empty cache."""
+    before = dict(copyreg.dispatch_table)
+    copyreg.pickle(_CACHED, _reduce_cached)
+    copyreg.pickle(cached_property, lambda it: (cached_property, (it.func,), {"attrname": it.attrname}))
+    try:
+        yield
+    finally:
+        for kind in set(copyreg.dispatch_table) - set(before):
+            del copyreg.dispatch_table[kind]
+
+
+@_caches_by_value()
 def packed(method: OwnMethod) -> Any:
     """An object that a worker unpickles as the method."""
     try:
-        return _Packer(by_value=True).pack(method)
-    except Exception as error:  # a module may hold a lock, an open file or a library of C
-        message = f"your modules cannot go to workers ({error}), so each worker imports its own copy of them"
+        return _Packer().pack(method)
+    except Exception as error:  # a module may hold a lock or an open file, or cloudpickle may have changed
+        message = f"cloudpickle {cloudpickle.__version__} cannot send your modules to workers ({error})"
     try:
-        by_name = _Packer(by_value=False).pack(method)
+        by_name = _Call(_unpacked, cloudpickle.dumps(method), 0)
     except Exception as error:
         raise InputError(
             f"the method {name_of(method)!r} cannot go to workers ({error}); use jobs=1"
         ) from None
-    warnings.warn(f"{message}; save any edits first, or use jobs=1", InputWarning, stacklevel=4)
+    advice = "so each worker imports its own copy of them; save any edits first, or use jobs=1"
+    warnings.warn(f"{message}, {advice}", InputWarning, stacklevel=5)
     return by_name
 
 
 class _Packer(cloudpickle.Pickler):
-    """Pickles a method and then the user's modules that it imports as it runs."""
+    """Pickles a method and then the user's modules that it imports as it runs.
 
-    def __init__(self, by_value: bool) -> None:
-        self.stream, self.by_value = io.BytesIO(), by_value
+    This relies on one private part of cloudpickle: `globals_ref` maps the id of a function's globals to what
+    the function gets in their place.
+    """
+
+    def __init__(self) -> None:
+        self.stream = io.BytesIO()
         super().__init__(self.stream)
         self.copies: dict[ModuleType, _Call] = {}  # for each of the user's modules, the worker's, still empty
         self.imported: list[ModuleType] = []
@@ -84,12 +104,16 @@ class _Packer(cloudpickle.Pickler):
         if isinstance(value, ModuleType) and self._sends(value.__name__):
             state = {key: entry for key, entry in vars(value).items() if key not in _OF_THIS_PROCESS}
             copy = self.copies[sys.modules[value.__name__]]
-            return _itself, (copy,), (state, _PROCESS), None, None, _install
-        is_sent = isinstance(value, FunctionType | type | _CACHED) and self._sends(value.__module__)
-        if is_sent and isinstance(value, _CACHED):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+            # Pickle's six parts. The empty copy comes first, so that the module's functions can refer to it.
+            make, arguments, list_items, dict_items, set_state = _itself, (copy,), None, None, _install
+            return make, arguments, (state, _PROCESS), list_items, dict_items, set_state
+        if isinstance(value, FunctionType | type | _CACHED):
+            self._sends(value.__module__)
         reduced = super().reducer_override(value)
-        if self.by_value and isinstance(value, FunctionType) and reduced is not NotImplemented:
+        if isinstance(value, FunctionType) and reduced is not NotImplemented:
+            shared = self.globals_ref[id(value.__globals__)]
+            if not any(argument is shared for argument in reduced[1]):
+                raise TypeError("it does not share a module's variables with its functions")
             found = _imported_by(value.__code__, value.__globals__)
             self.imported += [module for module in found if module not in self.imported]
         return reduced
@@ -97,7 +121,7 @@ class _Packer(cloudpickle.Pickler):
     def _sends(self, name: str) -> bool:
         """Whether this module goes by value. Its functions then share their globals with its copy."""
         module = sys.modules.get(name)
-        if self.by_value and module and module not in self.copies and _is_users(module.__spec__):
+        if module and module not in self.copies and is_users(module.__spec__):
             cloudpickle.register_pickle_by_value(module)
             self.copies[module] = _Call(ModuleType, name)
             self.globals_ref[id(vars(module))] = _Call(vars, self.copies[module])
@@ -106,7 +130,10 @@ class _Packer(cloudpickle.Pickler):
 
 def _unpacked(data: bytes, modules: int) -> Any:
     unpickler = pickle.Unpickler(io.BytesIO(data))
-    method, *_ = (unpickler.load() for _ in range(1 + modules))
+    try:
+        method, *_ = (unpickler.load() for _ in range(1 + modules))
+    except Exception as error:
+        raise InputError(f"a worker cannot rebuild the method ({error}); use jobs=1") from None
     return method
 
 
@@ -122,6 +149,15 @@ def _install(module: ModuleType, sent: tuple[dict[str, Any], uuid.UUID]) -> None
         sys.modules[module.__name__] = module
 
 
+def _reduce_cached(cached: Any) -> Any:
+    """Pickle would send only its name, under which a worker finds nothing of a script or a notebook."""
+    module = sys.modules.get(cached.__module__)
+    in_library = module and module.__name__ != "__main__" and not is_users(module.__spec__)
+    if in_library and getattr(module, cached.__qualname__, None) is cached:
+        return cached.__qualname__
+    return _cached, (cached.__wrapped__, cached.cache_parameters())
+
+
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
     return lru_cache(**settings)(function)
 
@@ -133,7 +169,7 @@ def _imported_by(code: CodeType, scope: dict[str, Any]) -> Iterator[ModuleType]:
         if step.opname == "IMPORT_NAME":
             with suppress(Exception):  # the method may expect this to fail, or never come here
                 package = (scope["__package__"] if level.argval else step.argval).partition(".")[0]
-                if _is_users(find_spec(package)):
+                if is_users(find_spec(package)):
                     __import__(step.argval, scope, None, names.argval, level.argval)
                     loaded = sys.modules.copy()
                     yield from (loaded[name] for name in loaded if name.partition(".")[0] == package)
@@ -142,7 +178,7 @@ def _imported_by(code: CodeType, scope: dict[str, Any]) -> Iterator[ModuleType]:
             yield from _imported_by(constant, scope)
 
 
-def _is_users(spec: ModuleSpec | None) -> bool:
+def is_users(spec: ModuleSpec | None) -> bool:
     """Whether a module is the user's own, rather than Python's or one that an installer put in place."""
     if spec is None or spec.name.partition(".")[0] in _NEVER_SENT:
         return False

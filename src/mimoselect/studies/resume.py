@@ -1,17 +1,13 @@
 """Whether a sweep file's finished rows are what the user's method gives now.
 
 No fingerprint can cover all that a function reaches, so some of the rows are solved again and compared.
-A digest of the method's code only decides how many: every row that other code made is among them.
+The method's digests only decide how many: every row that was made under other digests is among them.
 """
 
-import hashlib
-import inspect
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import chain
-from types import CodeType, FunctionType
-from typing import Any
+from types import FunctionType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,23 +27,6 @@ _FIGURES = ("sinr_db", "full_array_sinr_db", "value_db", "cost")
 _TOLERANCE = 1e-4  # on those figures, which another processor rounds differently
 
 
-def code_digest(method: OwnMethod) -> str:
-    """A short name for the code of a method, and of the functions in its module or notebook that it names."""
-    while isinstance(method, partial):
-        method = method.func
-    function: Any = inspect.unwrap(method)
-    function = function if hasattr(function, "__code__") else type(function).__call__
-    scope = getattr(function, "__globals__", {})
-    codes, parts = [function.__code__] if scope else [], []
-    for code in codes:  # which grows as it is walked
-        named = [f for f in map(scope.get, code.co_names) if isinstance(f, FunctionType)]
-        inner = [*code.co_consts, *(f.__code__ for f in named if f.__globals__ is scope)]
-        codes += [entry for entry in inner if isinstance(entry, CodeType) and entry not in codes]
-        plain = [entry for entry in code.co_consts if not isinstance(entry, CodeType | frozenset)]
-        parts.append((code.co_code, code.co_names, plain))
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
-
-
 def check_rows(
     saved: Journal,
     method: OwnMethod,
@@ -59,14 +38,16 @@ def check_rows(
 ) -> None:
     """Raise InputError if `work` makes a finished row differently now."""
     finished = np.flatnonzero(saved.starts)
-    if saved.has_older_fingerprint:  # which cannot be checked, so it does not vouch for the grid
+    if not saved.study.code:  # an old fingerprint, which cannot be checked, so it does not vouch for the grid
         for row, point, strategy in map(row_at, finished.tolist()):
             beginning = csv_line([*point.values(), strategy, name_of(method), ""]).rstrip()
             if not saved.line(row).startswith(beginning):
                 raise InputError(f"{saved.name}: {ANOTHER_SWEEP}")
     failed = saved.failed[finished]
     sample = [*_spread(finished[~failed], strategies), *_spread(finished[failed], strategies)]
-    rows = dict.fromkeys([*sample, *np.flatnonzero(saved.from_other_code)])
+    binds_values = not isinstance(method, FunctionType) or method.__closure__ is not None
+    doubtful = saved.from_other_method | (saved.from_unknown_values & binds_values)
+    rows = dict.fromkeys([*sample, *np.flatnonzero(doubtful)])
     with progress_bar(progress, desc="comparing", total=len(rows), unit=" rows") as bar:
         for line in chain.from_iterable(workers.finished(pool, work, map(row_at, rows))):
             now = saved.cells(line)
@@ -81,7 +62,7 @@ def check_rows(
         raise InputError(f"{saved.name}: {ANOTHER_SWEEP}")
     found = f"{saved.name}: the method {name_of(method)!r} does not give row {row} as it is saved"
     repeats = (pool.submit(work, [row_at(each)] * _REPEATS) for each in dict.fromkeys([row, *sample]))
-    if saved.from_other_code.any() or all(len(set(pool.result(future))) == 1 for future in list(repeats)):
+    if saved.from_other_method.any() or all(len(set(pool.result(future))) == 1 for future in list(repeats)):
         raise InputError(
             f"{found}, so the file is from another version of the method, or of what it uses; "
             "choose another file name, or delete the file to start again"

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from mimoselect.captures.statistics import Statistics
 from mimoselect.checks import InputError, InputWarning, choice, distinct_numbers
 from mimoselect.files.access import FilePath
-from mimoselect.files.sweeps import csv_line, extra_columns, journal, outcome_cells, read_sweep
+from mimoselect.files.sweeps import Fingerprint, csv_line, extra_columns, journal, outcome_cells, read_sweep
 from mimoselect.model import keys
 from mimoselect.model.scenario import Scenario, strategies_of
 from mimoselect.paper.strategies import Strategy
@@ -28,6 +28,7 @@ from mimoselect.solvers.own_method import OwnMethod, name_of, raised_inside, war
 from mimoselect.solvers.selection import METHODS, check_ability, checked_options, run
 from mimoselect.studies import resume, workers
 from mimoselect.studies.method_code import packed
+from mimoselect.studies.method_digest import code_digest, values_digest
 
 MAX_ROWS = 10**7
 
@@ -105,10 +106,10 @@ def write_sweep(
     scenario.warn()
     warn_of_unseen_scenes(scenario, method)
     if callable(method):
-        inputs = _fingerprint(scenario, settings, axes, names, f"function {name_of(method)}")
-        study = f"{inputs}-{resume.code_digest(method)}"
+        inputs = _inputs_digest(scenario, settings, axes, names, f"function {name_of(method)}")
+        study = Fingerprint(inputs, code_digest(method), values_digest(method))
     else:
-        study = _fingerprint(scenario, settings, axes, names, method)
+        study = Fingerprint(_inputs_digest(scenario, settings, axes, names, method))
     extras = extra_columns(across=scenario.objective is not None, measured=scenario.measured is not None)
     reuse = not callable(method)  # or a worker would keep modules that the user has edited since
     with ExitStack() as stack:
@@ -116,7 +117,7 @@ def write_sweep(
         pool = stack.enter_context(place)
         sent = packed(method) if callable(method) and pool.executor else method
         saved = stack.enter_context(journal(out, list(axes), extras, study, rows))
-        job = _Job(scenario, sent, settings, saved.study, saved.extras)
+        job = _Job(scenario, sent, settings, str(saved.study), saved.extras)
         row_at = partial(_row_at, axes, names)
         if callable(method):
             resume.check_rows(saved, method, pool, job.lines, row_at, len(names), progress)
@@ -193,12 +194,12 @@ def _row_at(axes: Mapping[str, list[float]], names: list[str], row: int) -> resu
     return row, {key: values[i] for (key, values), i in zip(axes.items(), at, strict=True)}, names[strategy]
 
 
-def _fingerprint(scenario: Scenario, options: Options, *settings: object) -> str:
+def _inputs_digest(scenario: Scenario, options: Options, *settings: object) -> str:
     """A short name for these inputs. Defaults are left out, so that a setting added later changes nothing."""
     digest = hashlib.sha256(repr(settings).encode())
     for key, value in sorted([*keys.settings(scenario), *keys.settings(options)], key=lambda pair: pair[0]):
         digest.update(repr((key, _printable(value))).encode())
-    return f"v1-{digest.hexdigest()[:12]}"
+    return digest.hexdigest()[:12]
 
 
 def _printable(value: Any) -> object:
