@@ -6,6 +6,8 @@ from unittest.mock import patch
 import figure_data
 import pytest
 
+collect_ignore = ["design-studies.ipynb"]  # no chapter, and it stores no outputs
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup():
