@@ -24,8 +24,10 @@ from mimoselect import plots
 
 BOOK = ROOT / "book"
 CHAPTERS = sorted(path.stem for path in BOOK.glob("*.md"))
+NOTEBOOKS = sorted([*CHAPTERS, "design-studies"])  # that one is code alone, for scripts that name it
 OTHER_PARAMETERS = {
     "index": {"scenario": "small.toml"},
+    "quick-start": {"scenario": "small.toml"},
     "introduction": {"scenario": "small.toml", "trials": 200, "seed": 1},
     "formulation": {"scenario": "small.toml", "angle": -12, "span": [0, 40], "pulses": 500, "trials": 50},
     "strategies": {"scenario": "small.toml", "angle": 30, "k_t": 3, "k_m": 2, "k_r": 3},
@@ -36,7 +38,7 @@ OTHER_PARAMETERS = {
     "beyond": {"scenario": "small.toml", "large_scenario": "paper-5x5", "angle": 30, "seed": 1},
     "own-radar": {"pulses": 1000, "captures": 1, "seed": 1},
     "design-studies": {"scenario": "small.toml", "prices": {"tx": 2}, "max_loss": 2, "jammer": 1, "reach": 5},
-    "one-scene": {"scenario": "small.toml", "sector": [-10, 10], "max_loss": 4},
+    "one-scene": {"scenario": "small.toml", "sector": [-10, 10], "max_loss": 4, "prices": {"tx": 2}},
     "buildable": {"scenario": "small.toml", "mainlobe_deg": 15, "limits_db": [-3, -5], "gap": 4},
     "own-method": {
         "scenario": "small.toml",
@@ -100,7 +102,7 @@ def test_a_downloaded_notebook_has_no_myst_and_folds_its_solutions(chapter):
 
 
 def test_every_notebook_has_a_pair_and_every_figure_its_stored_data():
-    assert sorted(path.stem for path in BOOK.glob("*.ipynb")) == CHAPTERS
+    assert sorted(path.stem for path in BOOK.glob("*.ipynb")) == NOTEBOOKS
     images = [
         output
         for name in CHAPTERS
@@ -112,8 +114,19 @@ def test_every_notebook_has_a_pair_and_every_figure_its_stored_data():
     )
 
 
-# test_own_scenario.py runs Chapters 4 and 5.
-@pytest.mark.parametrize("chapter", sorted({*CHAPTERS} - {"relaxation", "simulation"}))
+def test_every_notebook_with_parameters_is_run_with_others():
+    with_parameters = {name for name in NOTEBOOKS if papermill.inspect_notebook(BOOK / f"{name}.ipynb")}
+    assert with_parameters - {*OTHER_PARAMETERS} == {"relaxation", "simulation"}  # in test_own_scenario.py
+
+
+def test_the_chapter_on_cost_takes_the_parameters_of_the_notebook_on_cost():
+    assert set(papermill.inspect_notebook(BOOK / "design-studies.ipynb")) <= set(
+        papermill.inspect_notebook(BOOK / "one-scene.ipynb")
+    )
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("chapter", sorted({*OTHER_PARAMETERS} & {*NOTEBOOKS}))
 def test_other_parameters_change_the_results_and_nothing_else(chapter, tmp_path, saved, monkeypatch):
     def files():
         return {path: path.read_bytes() for path in [*BOOK.glob("[a-z]*.*"), *figure_data.STORE.iterdir()]}
@@ -130,7 +143,7 @@ def test_other_parameters_change_the_results_and_nothing_else(chapter, tmp_path,
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.ipynb", "small.toml"]
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS)
+@pytest.mark.parametrize("chapter", NOTEBOOKS)
 def test_every_list_parameter_may_come_as_text(chapter):
     code = "\n".join(cell.source for cell in stored(chapter).cells if cell.cell_type == "code")
     for name, parameter in papermill.inspect_notebook(BOOK / f"{chapter}.ipynb").items():
@@ -184,7 +197,7 @@ def test_every_equation_that_is_cited_has_one_label():
     )
     labels = re.findall(r"\\tag\{(.*?)\}", text)
     assert len(labels) == len(set(labels)) == text.count("$$") // 2
-    assert set(re.findall(r"(?<![\w])\(((?:1[0-2]|[1-9A-C])\.\d)\)", text)) <= set(labels)
+    assert set(re.findall(r"(?<![\w])\(((?:1[0-3]|[1-9])\.\d|[A-C]\.\d+)\)", text)) <= set(labels)
 
 
 def test_a_link_to_a_chapter_gives_its_number():
@@ -192,7 +205,7 @@ def test_a_link_to_a_chapter_gives_its_number():
         return re.search(r"^# (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)[1]
 
     numbers = {name: re.match(r"(?:Appendix )?(\w+)", title(BOOK / f"{name}.md"))[1] for name in CHAPTERS}
-    link = r"\[(?:Chapter |Appendix |(?=\d+\. ))(\d+|[A-C])\b[^]]*\]\((?:\.\./|book/)?([\w-]+)\.(?:ipynb|md)"
+    link = r"\[(?:Chapter |Appendix |(?=\d+\. ))(\d+|[A-D])\b[^]]*\]\((?:\.\./|book/)?([\w-]+)\.(?:ipynb|md)"
     for path in [*BOOK.rglob("*.md"), ROOT / "README.md"]:
         text = path.read_text(encoding="utf-8")
         assert [(n, name) for n, name in re.findall(link, text) if numbers[name] != n] == [], path.name
