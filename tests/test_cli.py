@@ -2,11 +2,12 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from oracle import Oracle
-from support import NAMES
+from support import COMMAND, NAMES
 
 import mimoselect as ms
 from mimoselect.cli import main
@@ -189,3 +190,10 @@ def test_only_what_is_needed_is_imported(line, absent):
     }
     assert "mimoselect.cli" in loaded
     assert not loaded & set(absent.split())
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_behind_the_output_gets_one_message():
+    with open("/dev/full", "w") as full:
+        run = subprocess.run([*COMMAND, "example"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert run.returncode == 2 and run.stderr.count("\n") == 1 and "cannot be written" in run.stderr
