@@ -45,7 +45,36 @@ def sectors():
         table(["scenes", "strategy", "worst loss (dB)", "gap (dB)", "solve", "peak MB"], rows),
         f"`mimoselect tradeoff paper-5x5 --sector -40:25 --max-loss 3` takes {duration(run.seconds)} as a "
         f"whole process, and its choice is {'' if proven else 'not '}proven cheapest.",
+        "The next table has `paper-5x5` with and without patterns on both sides, in tables of 1° that ripple "
+        "by ±3 dB. Each time is the sum over the four strategies of the median of three solves.",
+        _with_patterns(),
     ]
+
+
+def _with_patterns():
+    rng, azimuths, rows = np.random.default_rng(0), np.arange(-90, 91), []
+
+    def rippled(count):
+        """A table of 1°, in which each antenna ripples by ±3 dB with a period of 15° to 40°."""
+        turns = azimuths[:, None] / rng.uniform(15, 40, count) + rng.random(count)
+        return np.column_stack([azimuths, 1 + np.exp(2j * np.pi * turns) / 3])
+
+    tables = {
+        "array.tx_pattern": rippled(5),
+        "array.rx_pattern": rippled(5),
+        "array.pattern_phase": "antenna",
+    }
+    for objective in ("worst-loss", "worst-sinr", "mean-loss"):
+        for sector in ((0, 90), (-40, 25)):
+            changes = {"target.sector": sector, "across": ms.Across(objective=objective)}
+            ideal = ms.load_scenario("paper-5x5").replace(changes)
+            runs = [[repeated(each, name, 3) for name in NAMES] for each in (ideal, ideal.replace(tables))]
+            without, seconds = (sum(seconds for _, seconds in run) for run in runs)
+            label = f"{objective}, {sector[0]}° to {sector[1]}°"
+            goal(f"patterns, {label}: proven", all(result.optimal for result, _ in runs[1]), least=1)
+            goal(f"patterns, {label}: ratio to ideal elements", seconds / without, most=3)
+            rows.append([label, duration(without), duration(seconds), f"{seconds / without:.1f}"])
+    return table(["objective and sector", "ideal elements", "with patterns", "ratio"], rows)
 
 
 def scenes():

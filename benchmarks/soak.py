@@ -26,7 +26,8 @@ from mimoselect.solvers.interface import Options
 from mimoselect.solvers.selection import blas_threads
 
 TITLE = "Soak test"
-SHARES = (0.33, 0.3, 0.065, 0.04, 0.008, 0.0067, 0.0003, 0.25)  # of the KINDS; the dear ones are rare
+# Of the KINDS. The dear ones are rare.
+SHARES = (0.3, 0.28, 0.065, 0.04, 0.008, 0.0067, 0.0003, 0.25, 0.044, 0.0059, 0.0001)
 ROUNDS = 3  # sets of four strategies in each scene
 # Of the solves that suit each in turn, the fraction that are left to that part of the solver alone.
 BY_CONFIGURATIONS, BY_SUPERSETS, BY_ENUMERATION = 0.15, 0.3, 0.3
@@ -34,13 +35,13 @@ CHUNK = 50  # scenes that a process takes at once
 HURRIED = (Options(proof=True, time_limit=0), Options(proof=True, gap=0.5))
 
 
-def one_scene(seed):
+def one_scene(seed, kind=None):
     """Solve and check one scene's strategies.
 
     Counts the solves of its kind, those that were "impossible", and those that listed masks.
     """
     rng = np.random.default_rng(seed)
-    kind = KINDS[rng.choice(len(KINDS), p=SHARES)]
+    kind = kind or KINDS[rng.choice(len(KINDS), p=SHARES)]
     scenario = random_case(seed, kind, most=12 if seed % 10 == 0 else 9)
     oracle, scenes, values, counts = Oracle(scenario), {}, {}, Counter()
     strategies = dict.fromkeys(s for i in range(ROUNDS) for s in random_strategies(scenario, [seed, i]))
@@ -102,7 +103,8 @@ def main(wanted):
     text = (
         f"`make soak` made {solves:,} certified solves of seeded random scenes, on arrays of 5 to 12 "
         "channels with jammers of up to 80 dB. A covariance is sampled, or has unequal gains, or is also "
-        "ill-conditioned. One solve in ten was stopped early, and some were left to one part of the solver. "
+        "ill-conditioned. Tables of patterns are smooth, rough, sparse, unevenly spaced or notched. "
+        "One solve in ten was stopped early, and some were left to one part of the solver. "
         f"Of the proofs, {counts['listed']:,} list masks, {counts['supersets']:,} rest on supersets, and "
         f"{counts['diagonal']:,} have a diagonal. "
         'Each mask, value, bound and "impossible" was held '

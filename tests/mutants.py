@@ -1,7 +1,7 @@
 """Mutants of valid results and proofs, and brute force to judge those that `verify` accepts.
 
-The tests try a few, and `benchmarks/fuzz.py` many. The originals are the released files, each also with a lie
-told consistently, which only a broken proof could get past the checker.
+The tests try a few, and `benchmarks/fuzz.py` many. The originals are the released files and some results
+with patterns, each also with a lie told consistently, which only a broken proof could get past the checker.
 """
 
 import json
@@ -12,6 +12,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import patterned
 from oracle import SLACK_DB, Oracle, obeys_antenna_rules
 from support import DATA, allowed
 
@@ -39,6 +40,8 @@ KINDS = {
     "sector": 4,
     "mean": 2,
     "tradeoff": 6,
+    "patterns": 4,
+    "patterns-mean": 2,
 }
 FACTORS = (
     0,
@@ -86,12 +89,17 @@ def pick(rng, options):
 
 
 class Case:
-    """A released scenario, its `originals` as (JSON text, proofs), and the truth about it."""
+    """A scenario, its `originals` as (JSON text, proofs), and the truth about it."""
 
     def __init__(self, kind):
         name = (SECOND_FORMAT if kind in NEWER else RELEASED) / ("rules" if kind == "listed" else kind)
         with warnings.catch_warnings(action="ignore"):
-            self.scenario = ms.load_scenario(name.with_suffix(".toml"))
+            if kind.startswith("patterns"):
+                self.scenario, results, proofs = solved_with_patterns(mean=kind == "patterns-mean")
+            else:
+                self.scenario = ms.load_scenario(name.with_suffix(".toml"))
+                results = ms.load_results(name.with_suffix(".json"))
+                proofs = load_proof(name.with_suffix(".proof"))
         self.oracle = Oracle(self.scenario)
         self.own_scene = self.oracle
         if self.scenario.objective:
@@ -99,7 +107,6 @@ class Case:
         self.slack = 3e-4 if self.scenario.target.sector else 2 * SLACK_DB
         self.tolerance = 1e-3 if self.scenario.target.sector else 1e-6
         self.ranking, self.scored = cache(self._ranking), cache(self._scored)
-        results, proofs = ms.load_results(name.with_suffix(".json")), load_proof(name.with_suffix(".proof"))
         if kind == "listed":
             proofs = {strategy: with_listed_leaves(proof) for strategy, proof in proofs.items()}
         if kind == "tradeoff":
@@ -228,6 +235,20 @@ class Case:
 
 
 case_of = cache(Case)
+
+
+def solved_with_patterns(mean):
+    """A sector seen through a sparse and a rough table, or an uneven and a notched one, with its results."""
+    rng, kinds = np.random.default_rng(2), ("uneven", "notched") if mean else ("sparse", "rough")
+    tx, rx = (patterned.random_table(rng, count, kind) for count, kind in zip((2, 4), kinds, strict=True))
+    scenario = ms.Scenario(
+        ms.Array(2, 4, tx_pattern=tx, rx_pattern=rx, pattern_phase="antenna"),
+        ms.Target(sector=(-20, 25), snr_db=10),
+        [ms.Jammer(35, 25), ms.Jammer(-40, 15, model="coherent")],
+        across=ms.Across(objective="mean-loss" if mean else "worst-sinr"),
+    )
+    found = [ms.select(scenario, strategy, proof=True) for strategy in (ms.Joint(4), ms.Factored(1, 3))]
+    return scenario, ms.Results(found), {result.strategy: result.proof for result in found}
 
 
 def with_listed_leaves(proof):

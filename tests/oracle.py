@@ -7,6 +7,7 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+import patterned
 from support import all_masks, allowed, dense, noise
 
 import mimoselect as ms
@@ -21,6 +22,12 @@ KINDS = (
     "sector and rules",
     "mean over a sector",
     "covariance",
+    "patterns",
+    "patterns over a sector",
+    "mean of patterns over a sector",
+)
+WITHOUT_PATTERNS = dict(
+    zip(KINDS[-3:], [("plain", "across", "rules"), ("sector",), (KINDS[6],)], strict=True)
 )
 COVARIANCES = ("sampled", "rescaled", "ill-conditioned")
 
@@ -34,7 +41,7 @@ def masks_of(M, N, strategy):
 every_mask = cache(all_masks)
 
 
-def vectors(array, angles, target=None):
+def vectors(array, angles, target=None, with_patterns=False):
     """(MN, angles), written out from the definition."""
     elevation, departure = (target.elevation, target.departure) if target else (0, None)
 
@@ -46,7 +53,8 @@ def vectors(array, angles, target=None):
         )
 
     tx = side(array.positions[0], angles if departure is None else np.full(len(angles), departure))
-    return (tx[:, None] * side(array.positions[1], angles)).reshape(-1, len(angles))
+    ideal = (tx[:, None] * side(array.positions[1], angles)).reshape(-1, len(angles))
+    return ideal * patterned.echo_gains(array, angles, departure) if with_patterns else ideal
 
 
 def obeys_antenna_rules(scenario, strategy, mask):
@@ -76,7 +84,9 @@ class Oracle:
         base = scenario.replace({"across": None, "rules": None}) if vary else scenario
         points = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
         self.scenes = [base.replace(point) if point else base for point in points]
-        self.dense = cache(lambda scene, k_t: dense(self.scenes[scene], k_t))
+        self.patterns = patterned.has_patterns(scenario.array)
+        formula = patterned.dense if self.patterns else dense
+        self.dense = cache(lambda scene, k_t: formula(self.scenes[scene], k_t))
         self.terms = (
             self._pattern_terms() if scenario.rules and scenario.rules.sidelobe_db is not None else None
         )
@@ -118,7 +128,7 @@ class Oracle:
     def _levels(self, masks, k_t, scene, angles):
         """(masks, angles)"""
         (snr, a, R), own = self.dense(scene, k_t), self.scenes[scene]
-        a = a[:, None] if angles is None else vectors(own.array, angles, own.target)
+        a = a[:, None] if angles is None else vectors(own.array, angles, own.target, self.patterns)
 
         def h(R, on):
             whitened = np.linalg.inv(np.linalg.cholesky(R[on[:, :, None], on[:, None, :]])) @ a[on]
@@ -151,6 +161,9 @@ class Oracle:
                 np.linspace(*self.sector, 3001 if mean else 601),
                 np.clip([j.angle for j in own.jammer], *self.sector),
             )
+            if self.patterns:
+                rows = np.unique(np.clip(patterned.rows_of(own.array), *self.sector))
+                angles = np.union1d(angles, np.linspace(rows[:-1], rows[1:], 200 if mean else 30))
             levels = self._levels(mask[None], k_t, scene, angles)[0]
             for _ in range(5 if mean else 7):  # at 80 dB, missing a dip by 1e-6° costs 1e-5 dB
                 padded = np.r_[np.inf, levels, np.inf]
@@ -198,6 +211,12 @@ class Oracle:
 def random_case(seed, kind, most=9):
     """A small scenario of one of the KINDS, with jammers to 80 dB, inside the sector if it has one."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
+    if kind in WITHOUT_PATTERNS:
+        ideal = random_case(seed, rng.choice(WITHOUT_PATTERNS[kind]), most)
+        changes = {
+            f"array.{key}": value for key, value in patterned.random_patterns(rng, ideal.array).items()
+        }
+        return ideal.replace(changes)
     sizes = [(M, N) for M in range(1, 5) for N in range(1, 7) if most // 2 < M * N <= most]
     M, N = sizes[rng.integers(len(sizes))]
     in_depth = "sector" not in kind and rng.random() < 0.15

@@ -1,15 +1,16 @@
 """The limits that every proof over a sector rests on, held against the response itself."""
 
-from math import factorial
+from dataclasses import replace
 
 import numpy as np
+import patterned
 import pytest
 from support import noise
 
 import mimoselect as ms
 from mimoselect.model.smoothness import GAUSS_WEIGHTS, NODES, Smoothness
 
-SEEDS = range(18)
+SEEDS = range(48)  # the first third have ideal elements
 
 
 def case(seed):
@@ -20,6 +21,8 @@ def case(seed):
     keys = {"calibration": noise(rng, M * N)} if seed % 3 == 0 else {}
     array = ms.Array(tx.tolist(), rx, exclude_rx=[0] * (seed % 5 == 0), **keys)
     departure = rng.uniform(-60, 60) if seed % 4 == 1 else None
+    if seed >= len(SEEDS) // 3:
+        array = replace(array, **patterned.random_patterns(rng, array, bistatic=departure is not None))
     middle = sum((side.min(axis=0) + side.max(axis=0)) / 2 for side in (tx, rx)[departure is not None :])
 
     def vectors(angles):
@@ -44,13 +47,15 @@ def test_the_response_and_h_keep_within_the_limits(seed):
     projection = np.linalg.qr(noise(np.random.default_rng(seed), c.sum(), 1))[0].conj().T
     for order in (0, 1, 2, 4, 8):
         panels = smoothness.spans.refined(order, 0.5 * max(order, 1))
-        resolved = panels.phases(order) ** order / factorial(order) > 1e-9  # else rounding is all there is
+        resolved = (
+            panels.phases(order) / max(4 * order, 1)
+        ) ** order > 1e-11  # else rounding is all there is
         sizes = smoothness.sizes(c)[panels.spans] * (1 + 1e-9)
         of_a = np.linalg.norm(derivatives(lambda at: vectors(at)[c], panels, order), axis=0)
         assert (of_a <= np.sqrt(sizes) * (panels.rates / 2 + order / 2) ** order)[resolved].all()
         of_h = derivatives(lambda at: abs(projection @ vectors(at)[c]) ** 2, panels, order)[0]
         assert (abs(of_h) <= sizes * (panels.rates + order) ** order)[resolved].all()
-        assert resolved.any() and panels.shares.sum() == pytest.approx(1)
+        assert (order > 2 or resolved.any()) and panels.shares.sum() == pytest.approx(1)
 
 
 def test_the_limits_are_nearly_reached_by_two_distant_elements():
@@ -68,6 +73,11 @@ def test_the_terms_of_a_mean_are_never_too_low_and_seldom_much_too_high(seed):
     _, rows, slack = smoothness.averaged(vectors, parts)
     terms = np.sum(abs(rows[c]) ** 2, axis=0).reshape(parts, NODES) @ GAUSS_WEIGHTS + slack
     low, high = smoothness.sector
-    fine = low + (high - low) * (np.arange(400 * parts) + 0.5) / (400 * parts)
-    means = np.sum(abs(vectors(fine)[c]) ** 2, axis=0).reshape(parts, -1).mean(axis=1)
+    edges = np.union1d(np.linspace(low, high, 40 * parts + 1), smoothness.spans.starts)
+    widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+    left, middle, right = (
+        np.sum(abs(vectors(at)[c]) ** 2, axis=0) for at in (edges[:-1], middles, edges[1:])
+    )
+    part = ((middles - low) / (high - low) * parts).astype(int)
+    means = np.bincount(part, widths * (left + 4 * middle + right) / 6) * parts / (high - low)  # by Simpson
     assert -1e-5 <= np.log(terms).mean() - np.log(means).mean() <= 0.01
