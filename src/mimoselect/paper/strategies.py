@@ -27,7 +27,7 @@ class Hardware(NamedTuple):
 
 
 def power_gain(M: int, k_t: int, most: float = np.inf) -> float:
-    """γ = min(M / k_t, most) (3.6): what each of k_t transmitters gains when they share the power of M."""
+    """γ = min(M / k_t, most) (3.5): what each of k_t transmitters gains when they share the power of M."""
     return min(M / k_t, most)
 
 
