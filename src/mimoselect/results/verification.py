@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from mimoselect.checks import store
 
+_NO_PROOF = "Nothing was proven about what is best, since no proof was given. Make one with proof=True."
+
 
 class FileNotes(NamedTuple):
     """What a file held that the results loaded from it do not. It travels with them, for `verify`."""
@@ -56,4 +58,5 @@ class Verification(_Findings):
             ("not checked", [", ".join(self.ignored)] if self.ignored else []),
             ("NOT established", self.failed),
         )
-        return "\n".join(f"{kind}: {claim}" for kind, claims in kinds for claim in claims)
+        lines = [f"{kind}: {claim}" for kind, claims in kinds for claim in claims]
+        return "\n".join([_NO_PROOF, *lines] if self.unchecked else lines)
