@@ -149,7 +149,7 @@ class _Search:
         bar: tqdm,
     ) -> None:
         self.designs, self.solve_each, self.seconds, self.bar = designs, solve_each, seconds, bar
-        self.deadline = deadline
+        self.deadline = max(deadline, clock())  # so that a slow start leaves the grace
         self.visits = np.zeros(len(designs.strategies), int)
         self.listing_efforts = np.full(len(self.visits), np.inf)
         self.rounds, self.spent = 0, 0.0
