@@ -192,6 +192,34 @@ def test_an_exception_keeps_its_traceback_and_names_the_scene(kind):
     assert "'new' in scene 0: target at 12.0, jammers at [20.0, -40.0]" in caught.value.__notes__[-1]
 
 
+@pytest.mark.parametrize("finished", [1, 2, 3, 7])
+def test_ctrl_c_keeps_the_finished_rows_which_can_be_drawn(finished):
+    calls = []
+
+    def stopped(problem, strategy, rng):
+        if len(calls) == finished:
+            raise KeyboardInterrupt
+        calls.append(1)
+        return by_chance(problem, strategy, rng)
+
+    def rows(method):
+        found = ms.benchmark(SMALL, "joint", {"a": method, "b": method}, angles=[9, 0, -9], repeats=2)
+        plots.angle_figure(found)
+        plots.draw_benchmark(Figure().add_subplot(), found)
+        assert len(found.scenes) == len(found.best_db) == len(found.angles) == len(found.proven)
+        return [row | {"seconds": 0} for row in found.rows]
+
+    with pytest.warns(ms.InputWarning, match=f"interrupted; these are the first {finished} rows"):
+        assert rows(stopped) == rows(by_chance)[:finished]
+
+
+@pytest.mark.parametrize("truth", [None, SMALL.replace({"jammer.0.angle": 21})])
+def test_the_result_for_a_given_mask_can_be_saved(truth, tmp_path):
+    found = ms.benchmark(SMALL, "joint", {"theirs": [np.arange(8) < K]}, truth=truth)
+    ms.save_results(found.results["theirs"][0], tmp_path / "result.json")
+    assert ms.load_results(tmp_path / "result.json")["joint"].sinr_db == found.rows[0]["sinr_db"]
+
+
 def test_ctrl_c_in_the_certified_solver_ends_the_whole_benchmark(found, monkeypatch):
     monkeypatch.setattr(module, "run", lambda *_: replace(found.certified[0], stopped="interrupt"))
     with pytest.raises(KeyboardInterrupt):
@@ -207,7 +235,16 @@ def test_ctrl_c_in_the_certified_solver_ends_the_whole_benchmark(found, monkeypa
         ({"a": {"method": "scp", "sample": 5}}, {}, "did you mean 'samples'"),
         ({"a": {"method": evens, "steps": 5}}, {}, "functools.partial"),
         ({"a": {"method": "greedy", "trust": 0.5}}, {}, "trust applies to the method 'scp'"),
-        ({"a": [np.ones(8)] * 2}, {}, "2 masks for 1 scenes"),
+        ({"a": [np.ones(8)] * 3}, {"scenes": 2}, "3 masks for 2 scenes"),
+        ({"a": [np.ones(8)]}, {"repeats": 3}, "repeats = 3 needs that many runs"),
+        ({"a": [np.ones(8)] * 2}, {"repeats": 3}, "repeats = 3 needs that many runs"),
+        ({"a": {0: np.ones(8)}}, {}, "give masks as a list"),
+        ({"a": {"first": np.ones(8)}}, {}, "unknown option 'first'"),
+        ({"a": {"method": {0: np.ones(8)}}}, {}, "unknown method"),
+        ({"a": (mask for mask in [np.ones(8)])}, {}, "unknown method"),
+        ({"a": {"masks": [np.ones(8)], "trust": 1}}, {}, "masks take only the option seconds"),
+        ({"a": {"masks": [np.ones(8)], "seconds": [1, 2]}}, {}, "one time for each"),
+        ({"a": {"masks": [np.ones(8)], "seconds": [-1]}}, {}, "none negative"),
         ({"a": evens}, {"repeats": 0}, "repeats"),
         ({"a": evens}, {"truth": SMALL, "angles": [9]}, "target angles of truth"),
         ({"a": evens}, {"angles": [0, 120]}, "angles"),

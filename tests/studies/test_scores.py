@@ -1,9 +1,11 @@
-"""A benchmark's rows as a file and as a table."""
+"""A benchmark's rows as a file, as a table, and against a baseline."""
 
 import csv
 import json
 
+import numpy as np
 import pytest
+from scipy.stats import ttest_rel
 from support import DATA
 
 import mimoselect as ms
@@ -43,7 +45,7 @@ def test_a_spreadsheet_may_save_it_again(scores, table, tmp_path, encoding):
             cell.upper()
             if cell in ("True", "False")
             else cell.replace(".", ",")
-            if cell[-1:].isdigit()
+            if cell[-1:].isdigit() and cell.count(".") == 1
             else cell
         )
 
@@ -86,3 +88,51 @@ def test_a_released_file_opens_whole(name, tmp_path):
         for file in (folder / f"{name}.csv", tmp_path / "again.csv")
     )
     assert [{key: row[key] for key in old[0]} for row in new] == old
+
+
+def test_a_run_that_is_there_twice_counts_once(scores, table, tmp_path):
+    assert ms.Scores(scores.rows * 2).summary() == scores.summary()
+    assert loaded(table + table[1:], tmp_path).rows == scores.rows
+    stored = ms.suite("planar").baselines
+    again = ms.benchmark(ms.suite("planar"), "mfc", {"elimination": "greedy"})
+    assert ms.Scores(stored.rows + again.rows).rows == stored.rows
+    other = ms.benchmark(ms.suite("planar"), "mfc", {"forward selection": "greedy"})
+    with pytest.warns(ms.InputWarning, match="give each method its own name"):
+        ms.Scores(stored.rows + other.rows)
+
+
+def made_up(method, shortfalls, best_db=10.0):
+    """Rows for a method's shortfalls, given as runs × scenes. NaN is a failure."""
+    row = ms.suite("line").baselines.rows[0] | {"method": method, "best_known_db": best_db}
+    return [
+        row | {"repeat": run, "scene": scene, "shortfall_db": short, "error": "no" if np.isnan(short) else ""}
+        for (run, scene), short in np.ndenumerate(np.atleast_2d(shortfalls))
+    ]
+
+
+def compared(rows):
+    return {line[2]: line[-2:] for line in ms.Scores(rows, baseline="old").summary()[1:]}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_interval_is_that_of_the_paired_t_test_and_decides_the_winner(seed):
+    rng = np.random.default_rng(seed)
+    old = rng.uniform(2, 9, 6)
+    new = old + rng.normal(0.25 * (seed - 4), 0.7, (3, 6))
+    low, high = ttest_rel(new.mean(axis=0), old).confidence_interval()
+    rows = made_up("old", old) + made_up("new", new)[::-1] + made_up("certified", np.zeros(6))
+    cells = compared(rows)
+    assert cells["new"] == [f"{(low + high) / 2:+.2f} ± {(high - low) / 2:.2f}", "yes" * int(high < 0)]
+    assert (cells["old"], cells["certified"][1]) == (["", "yes" * int(low > 0)], "")
+    latex = ms.Scores(rows, baseline="old").to_latex()
+    assert [name for name in cells if rf"\textbf{{{name}}}" in latex] == [n for n in cells if cells[n][1]]
+
+
+def test_neither_rounding_nor_failing_nor_an_older_best_known_mask_makes_a_winner():
+    old = np.array([3.0, 4, 5, 6])
+    assert compared(made_up("old", old) + made_up("new", old - 5e-8))["new"] == ["+0.00 ± 0.00", ""]
+    assert compared(made_up("old", old) + made_up("new", [2, 3, 4, np.nan]))["new"] == ["-1.00 ± 0.00", ""]
+    assert compared(made_up("old", old) + made_up("new", old - 1, best_db=9))["new"] == ["+0.00 ± 0.00", ""]
+    assert compared(made_up("old", old[:1]) + made_up("new", [0]))["new"][1] == ""
+    with pytest.raises(ms.InputError, match="unknown baseline 'old'"):
+        compared(made_up("new", old))

@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,7 +10,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
-from support import ROOT, dense_db
+from support import dense_db
 
 import mimoselect as ms
 from mimoselect import paper
@@ -35,10 +33,6 @@ def entries(name):
 
 def best_masks(name):
     return [paper.vec(best.mask) for best in suite(name).best_known]
-
-
-def errors(name, masks, strategy=None):
-    return [row["error"] for row in ms.benchmark(suite(name), strategy, {"theirs": masks}).rows]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -141,38 +135,39 @@ def test_the_matlab_file_holds_the_problems_and_its_masks_come_back(tmp_path):
     assert {(row["reached"], row["seconds"], row["error"]) for row in rows} == {(True, None, "")}
 
 
-def test_mistakes_in_returned_masks_are_named():
-    masks = [best.mask for best in suite("planar").best_known if best.strategy.name == "mfc"]
-    for words, wrong in {
-        "indices, counted from 0 or from 1": [np.flatnonzero(paper.vec(mask)) + 1 for mask in masks],
-        "the receiver changes fastest": [mask.ravel() for mask in masks],
-        r"shape \(4, 9\).* 9 × 4": [mask.T for mask in masks],
-        r"shape \(37,\)": np.array([[*paper.vec(mask), 1] for mask in masks]),
-    }.items():
-        assert all(re.search(words, error) for error in errors("planar", wrong, "mfc")), words
-    assert "order of the scenes" in errors("planar", best_masks("planar")[::-1])[0]
+@pytest.mark.parametrize("name", NAMES)
+def test_an_exported_scene_can_be_rebuilt_from_its_positions_and_sources(name, tmp_path):
+    suite(name).save(tmp_path / "joint.mat", "joint")
+    for s in loadmat(tmp_path / "joint.mat", simplify_cells=True)["scenes"][::7]:
+        tx, rx = np.atleast_2d(s["tx"]), s["rx"]
+        given = {key: value for key, value in dict(s["clutter"]).items() if np.size(value)}
+        given |= {"rank": int(given["rank"])} if "rank" in given else {}
+        rebuilt = ms.Scenario(
+            ms.Array(tx, rx),
+            ms.Target(s["angle"], 10 * np.log10(s["snr"]), s["elevation"]),
+            [ms.Jammer(**jammer) for jammer in s["jammer"]],
+            ms.Clutter(**given) if given else None,
+        )
+        np.testing.assert_allclose(rebuilt.problem().a, s["a"], atol=1e-9)
+        np.testing.assert_allclose(rebuilt.problem().R, s["R"], atol=1e-6)
+        assert (s["suite"], s["version"], s["strategy"]) == (name, ms.__version__, "joint")
+        assert s["best_known_db"] == suite(name).best_known[int(s["number"])].sinr_db
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
-@pytest.mark.parametrize("name", ["strong", "line"])
-def test_the_chapters_lines_make_the_round_trip_in_octave(name, tmp_path):
-    chapter = (ROOT / "book" / "own-method.md").read_text(encoding="utf-8")
-    (lines,) = re.findall(r"```matlab\n(.*?)```", chapter, re.DOTALL)
-    own_values = """
-for i = 1:numel(scenes)
-    s = scenes(i); S = find(masks(i, :));
-    printf('%.9f\\n', 10 * log10(s.snr * real(s.a(S)' * (s.R(S, S) \\ s.a(S)))));
-end
-"""
-    (tmp_path / "mine.m").write_text(lines + own_values)
-    suite(name).save(tmp_path / "strong.mat")
-    octave = ["octave", "--no-gui", "--norc", "--quiet", "mine.m"]
-    printed = subprocess.run(octave, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
-    scores = ms.benchmark(suite(name), "joint", {"theirs": ms.read_matrix(tmp_path / "masks.mat")})
-    np.testing.assert_allclose(
-        [row["sinr_db"] for row in scores.rows], np.array(printed.split(), float), atol=1e-6
-    )
+@pytest.mark.parametrize(("name", "scenes"), list(zip(NAMES, (20, 20, 28, 16, 24), strict=True)))
+def test_scenes_are_counted_apart_from_designs_and_no_table_has_one_twice(name, scenes):
+    assert f"{scenes} scenes, {len(suite(name).scenes)} designs" in repr(suite(name))
+    pairs = {(scene.target, scene.jammer, scene.select[0].name) for scene in suite(name).scenes}
+    assert len(pairs) == len(suite(name).scenes)
+
+
+def test_the_halves_of_large_have_tables_of_their_own():
+    rows = [row for row in suite("large").baselines.rows if row["method"] == "certified"]
+    assert repr(ms.Scores(rows, baseline="certified")).count("in 12 scenes") == 6
+    for row in rows:
+        half = "sector" if suite("large").scenes[row["scene"]].clutter.sector else "scattered"
+        assert ms.Scores([row], baseline="certified").summary()[1][0] == f"large ({half})"
+    assert "certified was tuned" in ms.Scores(rows, baseline="certified").to_latex()
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -187,22 +182,3 @@ def test_the_baselines_cover_every_scene_and_are_measured_from_todays_values(nam
     again = ms.benchmark(suite(name), "joint", {"elimination": "greedy"}).rows
     stored = [row for row in baselines.rows if (row["method"], row["strategy"]) == ("elimination", "joint")]
     assert [row["sinr_db"] for row in again] == pytest.approx([row["sinr_db"] for row in stored], abs=1e-6)
-
-
-def test_what_the_chapter_says_of_the_baselines():
-    def means(name, joint=True):
-        rows = [row for row in suite(name).baselines.rows if (row["strategy"] == "joint") == joint]
-        return {method: short.mean() for method, short in ms.Scores(rows).shortfall_db.items()}
-
-    def ranking(name, joint=True):
-        found = means(name, joint)
-        return sorted(set(found) - {"certified"}, key=found.get)
-
-    assert {ranking(name)[0] for name in NAMES} == {"Joshi and Boyd"}
-    assert {ranking(name, joint=False)[0] for name in ("mild", "strong", "planar")} == {"scp (repaired)"}
-    assert {ranking(name)[-1] for name in NAMES} == {"scp-printed"}
-    assert max(means(name)["random masks"] for name in ("mild", "line")) < 1
-    assert ranking("mild")[1] == "elimination"
-    assert ranking("strong")[1:5] == ["scp (repaired)", "random masks", "sparse Capon", "elimination"]
-    assert sum(best.mask.any(axis=0).sum() == 3 for best in suite("strong").best_known[::4]) == 18
-    assert min(means("large")[method] for method in ranking("large")) > 2

@@ -98,8 +98,9 @@ def _draw_by_angle(top: Axes, bottom: Axes, benchmark: Benchmark, names: list[st
         place = names.index(name)
         style: dict[str, Any] = method_look(place) | {"markersize": 3, "linewidth": 0.7}
         style["markevery"] = (place % step, step) if len(angles) > 2 * step else 1
-        top.plot(angles, best - short[order], label=name, **style)
-        bottom.plot(angles, short[order], **style)
+        by_angle = np.append(short, np.nan)[order]  # Ctrl-C may have come before this method's last scene
+        top.plot(angles, best - by_angle, label=name, **style)
+        bottom.plot(angles, by_angle, **style)
     top.set_ylabel("SINR (dB)")
     bottom.set_ylabel("shortfall\n(dB)")
 

@@ -4,8 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +22,10 @@ from mimoselect.results.build import scored
 from mimoselect.results.result import Result
 from mimoselect.solvers.interface import Options
 from mimoselect.solvers.own_method import OwnMethod
-from mimoselect.solvers.selection import METHODS, check_ability, checked_options, run
-from mimoselect.studies.scores import Row, Scores, notes
-from mimoselect.studies.suites import Suite
+from mimoselect.solvers.selection import METHODS, check_ability, checked_options, finished, run
+from mimoselect.studies.masks import Given, given_masks, read_masks, warn_if_misread
+from mimoselect.studies.scores import VERSION, Row, Scores, notes
+from mimoselect.studies.suites import CONTROL, Suite, numbers_of
 
 Method = str | OwnMethod | Mapping[str, Any] | Sequence | NDArray
 
@@ -89,14 +89,15 @@ def benchmark(
     """Measure methods on a suite, or on your own scenes, which the certified solver then solves first.
 
     The solves run one at a time in this process, so that their times compare. With neither `angles` nor
-    `scenes`, a scenario's only scene is its own.
+    `scenes`, a scenario's only scene is its own. Ctrl-C returns the finished rows, with a warning.
 
     Args:
         scenario: The radar and what it faces, or a `suite`.
         strategy: As for `select`. The same counts serve every scene. Of a suite, a name picks those scenes.
         methods: Maps your name for each method to a built-in one's name, to a function as for `select`, or to
             a dictionary of `select`'s options such as `{"method": "scp", "samples": 100}`. Masks from another
-            program are a list with one for each scene, or a matrix with one in each row.
+            program are a list with one for each scene, or a matrix with one in each row, and further runs
+                follow the first. With their times, they are `{"masks": masks, "seconds": times}`.
         angles: Move the target to each of these, given as a list or as a range such as `"0:90:5"`.
         scenes: Add this many random scenes, in which the target and each jammer have azimuths drawn uniformly
             from −60° to 60° and all else stays. Or add your own list of scenarios.
@@ -132,41 +133,59 @@ def benchmark(
             for i, scene in enumerate(own or [scenario])
         ]
         _check_cases(cases)
-    solvers = _solvers(methods, cases)
-    runs = list(product(range(integer(repeats, "repeats", 1, _MOST_SCENES)), enumerate(cases)))
+    solvers = _solvers(methods, cases, integer(repeats, "repeats", 1, _MOST_SCENES))
+    runs = max(len(each_run) for each_run, _ in solvers.values())
 
     rows, certified, results = [], list[Result](), {name: list[Result | None]() for name in solvers}
-    with progress_bar(progress, desc="benchmark", total=len(runs), unit=" scenes") as bar:
-        for repeat, (index, case) in runs:
+    try:
+        for run_number in progress_bar(progress, iterable=range(runs), desc="benchmark", unit=" scenes"):
+            repeat, index = divmod(run_number, len(cases))
+            case = cases[index]
             own_seed = reference.seed + _SEED_STEP * (case.number + repeat * (1 + cases[-1].number))
             if repeat == 0:
                 true_case = case._replace(scene=case.truth)
                 certified.append(case.stored or _solve(true_case, "certified", reference, "the optimum"))
-            for name, (each_scene, settings) in solvers.items():
-                options = replace(Options(seed=own_seed), **settings)
+            for name, (each_run, settings) in solvers.items():
+                if run_number >= len(each_run):
+                    continue
+                method, options = each_run[run_number], replace(Options(seed=own_seed), **settings)
                 try:
-                    result, error = _solve(case, each_scene[index], options, repr(name)), ""
+                    result, error = _solve(case, method, options, repr(name)), ""
                 except Exception as failure:
                     if not keep_going:
                         raise
-                    result, error = None, " ".join(f"{type(failure).__name__}: {failure}".split())
+                    kind = "" if isinstance(failure, InputError) else f"{type(failure).__name__}: "
+                    result, error = None, " ".join(f"{kind}{failure}".split())
                 labels = {"method": name, "repeat": repeat, "seed": options.seed}
-                rows.append(_row(case, labels, certified[index], result) | {"error": error})
+                rows.append(_row(case, labels, certified[index], method, result) | {"error": error})
                 results[name].append(result)
-            bar.update()
+    except KeyboardInterrupt:
+        if not rows:
+            raise
+        warnings.warn(f"interrupted; these are the first {len(rows)} rows", InputWarning, stacklevel=2)
     for note in notes(rows):
         logging.getLogger("mimoselect").warning(note)
+    cases, angles_done = cases[: len(certified)], np.array(asked[: len(certified)])
     best_db = np.array([_reference(case, best)[1] for case, best in zip(cases, certified, strict=True)])
-    return Benchmark(rows, np.array(asked), [case.scene for case in cases], certified, results, best_db)
+    return Benchmark(rows, angles_done, [case.scene for case in cases], certified, results, best_db)
+
+
+def beside_baselines(suite: Suite, file: str, strategy: str | None, baseline: str | None) -> Scores:
+    """The scores of a file's masks, which are named after it, below the suite's baselines."""
+    numbers = numbers_of(suite, strategy)
+    stored = Scores([row for row in suite.baselines.rows if row["scene"] in numbers])
+    name = Path(file).name if Path(file).stem in stored.seconds else Path(file).stem
+    rows = benchmark(suite, strategy, {name: read_masks(file)}).rows
+    if all(row["error"] for row in rows):
+        raise InputError(f"{file}: {rows[0]['error']}")
+    return Scores(stored.rows + rows, baseline=baseline or CONTROL)
 
 
 def _suite_cases(suite: Suite, strategy: object) -> list[_Case]:
-    pairs = enumerate(zip(suite.scenes, suite.best_known, strict=True))
-    cases = [_Case(suite.name, i, best.strategy, scene, scene, best) for i, (scene, best) in pairs]
     if isinstance(strategy, Mapping):
         raise InputError("the second argument is a strategy; write methods= before the dictionary")
-    name = strategy and choice(strategy, "strategy", dict.fromkeys(case.strategy.name for case in cases))
-    return [case for case in cases if not name or case.strategy.name == name]
+    chosen = [(i, suite.scenes[i], suite.best_known[i]) for i in numbers_of(suite, strategy)]
+    return [_Case(suite.name, i, best.strategy, scene, scene, best) for i, scene, best in chosen]
 
 
 def _check_cases(cases: list[_Case]) -> None:
@@ -191,47 +210,35 @@ def _outline(scene: Scenario) -> tuple:
     return scene.array.M, scene.array.N, scene.array.working_channels.tolist(), scene.looks, scene.objective
 
 
-def _solvers(methods: Mapping[str, Method] | None, cases: list[_Case]) -> dict[str, tuple[list, dict]]:
-    """What to run for each method in each scene, and its options, checked before anything is solved."""
+def _solvers(methods: Mapping[str, Method] | None, cases: list[_Case], repeats: int) -> dict[str, tuple]:
+    """What each method runs, scene after scene, and its options, checked before anything is solved."""
     if not isinstance(methods, Mapping) or not methods or not all(isinstance(name, str) for name in methods):
         raise InputError(
             f"methods must map names to methods, like {{'mine': mine, 'scp': 'scp'}}, not {shown(methods)}"
         )
-    solvers = {}
+    solvers: dict[str, tuple] = {}
     for name, entry in methods.items():
         options: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
-        method = options.pop("method", "certified")
+        method = options.pop("masks" if "masks" in options else "method", "certified")
         with located(f"methods[{name!r}]"):
+            if not all(isinstance(key, str) for key in options):
+                raise InputError("a dictionary holds options; give masks as a list, in the scenes' order")
+            if isinstance(method, list | tuple | np.ndarray):
+                masks = given_masks(method, options.pop("seconds", None), len(cases), repeats)
+                if set(options) - {"seed"}:
+                    raise InputError(f"masks take only the option seconds, not {shown(list(options))}")
+                tasks = [(case.scene, task_of(case.scene, case.strategy)) for case in cases]
+                warn_if_misread(name, masks, tasks, [case.number for case in cases])
+                solvers[name] = masks, options
+                continue
             if callable(method) and set(options) - {"seed"}:
                 raise InputError("a function takes only the option seed; set its own with functools.partial")
-            listed = isinstance(method, list | tuple | np.ndarray)
-            method = method if listed or callable(method) else choice(method, "method", METHODS)
-            each_scene = _as_methods(method, cases) if listed else [method] * len(cases)
-            checked_options(each_scene[0], **options)
-        for case, solver in zip(cases, each_scene, strict=True):
-            check_ability(case.scene, solver)
-        solvers[name] = each_scene, options
+            method = method if callable(method) else choice(method, "method", METHODS)
+            checked_options(method, **options)
+        for case in cases:
+            check_ability(case.scene, method)
+        solvers[name] = [method] * len(cases) * repeats, options
     return solvers
-
-
-def given(mask: Any, *arguments: object, scenes: object) -> Any:
-    """The method that returns a mask from another program, whatever the scenes."""
-    return mask
-
-
-def _as_methods(masks: Any, cases: list[_Case]) -> list[OwnMethod]:
-    """One mask a scene. In a matrix, the rows of smaller arrays end in zeros, as MATLAB fills them."""
-    if isinstance(masks, np.ndarray):
-        masks = masks.ravel() if masks.dtype == object or not masks.ndim else np.asarray(masks)
-    if len(masks) != len(cases):
-        raise InputError(
-            f"there are {len(masks)} masks for {len(cases)} scenes; give one for each scene, in their order, "
-            "as a list or as the rows of a matrix"
-        )
-    if isinstance(masks, np.ndarray) and masks.ndim == 2:
-        sizes = (len(case.scene.array.working_channels) for case in cases)
-        masks = [row if row[n:].any() else row[:n] for row, n in zip(masks, sizes, strict=True)]
-    return [partial(given, mask) for mask in masks]
 
 
 def _further_scenes(scenario: Scenario, scenes: int | Iterable[Scenario], seed: int) -> list[Scenario]:
@@ -254,20 +261,22 @@ def _moved(scenario: Scenario, target: float, *jammers: float) -> Scenario:
     return scenario.replace({"target.angle": target, **changes})
 
 
-def _solve(case: _Case, method: str | OwnMethod, options: Options, what: str) -> Result:
+def _solve(case: _Case, method: str | OwnMethod | Given, options: Options, what: str) -> Result:
     """One solve. An error goes on with its traceback, and with a note by which to rebuild the scene."""
-    scene, truth, is_given = case.scene, case.truth, getattr(method, "func", None) is given
+    scene, truth = case.scene, case.truth
     try:
-        result = run(scene, case.strategy, method, options)
+        if isinstance(method, Given):
+            task = task_of(scene, case.strategy)
+            result = finished(scene, scored(scene, task, method.selection(scene, task), "given"))
+        else:
+            result = run(scene, case.strategy, method, options)
     except Exception as error:
-        if is_given:
-            error.args = (f"{error}. The masks must also be in the order of the scenes",)
         sources = f"target at {scene.target.angle}, jammers at {[jammer.angle for jammer in scene.jammer]}"
         error.add_note(f"The benchmark was at {what} in scene {case.number}: {sources}.")
         raise
     if result.stopped == "interrupt":
         raise KeyboardInterrupt
-    seconds = np.nan if is_given else result.seconds
+    seconds = (method.seconds or 0.0) if isinstance(method, Given) else result.seconds
     if truth is not scene:
         c, weights = vec(result.mask)[truth.array.working_channels] == 1, result.weights
         delivered = truth.sinr_db(weights=weights, k_t=result.hardware.tx)
@@ -283,7 +292,7 @@ def _reference(case: _Case, best: Result) -> tuple[str, Any]:
     return ("best known", best.merit_db) if case.stored else ("bound", best.merit_bound_db)
 
 
-def _row(case: _Case, labels: Row, best: Result, result: Result | None) -> Row:
+def _row(case: _Case, labels: Row, best: Result, method: object, result: Result | None) -> Row:
     against, level = _reference(case, best)
     shortfall = float(level - result.merit_db) if result else None
     return {
@@ -298,6 +307,7 @@ def _row(case: _Case, labels: Row, best: Result, result: Result | None) -> Row:
         "against": against,
         "shortfall_db": shortfall,
         "reached": shortfall is not None and shortfall <= best.tolerance_db,
-        "seconds": result.seconds if result and np.isfinite(result.seconds) else None,
+        "seconds": method.seconds if isinstance(method, Given) else result and result.seconds,
         "mask": mask_cell(result) if result else "",
+        "version": VERSION,
     }

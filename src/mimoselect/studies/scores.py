@@ -1,14 +1,17 @@
 """What a benchmark found: its rows, their summary, and their CSV file."""
 
 import re
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
-from mimoselect.checks import InputError, shown
-from mimoselect.display import Block, Displayed
+from mimoselect.checks import InputError, InputWarning, choice, shown, store
+from mimoselect.display import Block, Displayed, Rows
 from mimoselect.files import tables
 from mimoselect.files.access import MAX_DATA_BYTES, FilePath, read_text, reading, writing
 from mimoselect.files.sweeps import csv_line, named_rows
@@ -18,11 +21,14 @@ Row = dict[str, Any]
 COLUMNS: dict[str, type] = {
     "suite": str, "scene": int, "strategy": str, "method": str, "repeat": int, "seed": int, "sinr_db": float,
     "best_known_db": float, "upper_bound_db": float, "proven": bool, "against": str, "shortfall_db": float,
-    "reached": bool, "seconds": float, "mask": str, "error": str,
+    "reached": bool, "seconds": float, "mask": str, "error": str, "version": str,
 }  # fmt: skip
+VERSION = version("mimoselect")
+_SCATTERED = 36  # the first scenes of `large`, whose clutter is scattered. In the rest it fills a sector
+_TUNED = "certified was tuned on the scattered half of large, and found many best known masks itself."
 _LIKE_A_FORMULA = re.compile(r"^(?=[-=+@'])")  # a spreadsheet shows such text only after an apostrophe
-_LATEX = {sign: rf"\{sign}" for sign in "&%$#_{}"} | {"±": r"$\pm$", "\\": r"\textbackslash{}"}
-_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "^": r"\^{}", "~": r"\~{}", "[": "{[}"}
+_SIGNS = {sign: rf"\{sign}" for sign in "&%$#_{}"} | {"±": r"$\pm$", "\\": r"\textbackslash{}"}
+_LATEX = str.maketrans(_SIGNS | {"<": "$<$", ">": "$>$", "|": "$|$", "^": r"\^{}", "~": r"\~{}", "[": "{[}"})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +36,19 @@ class Scores(Displayed):
     """How methods did. It prints as a summary by suite and strategy.
 
     Args:
-        rows: A dictionary for each scene, method and repeat. Join or filter those of other scores.
+        rows: A dictionary for each scene, method and repeat. Join or filter those of other scores. A run that
+            is there twice counts once.
+        baseline: The name of a method to compare the others with, scene by scene. Each strategy then has a
+            table of its own, and so has each half of the suite `large`.
     """
 
     rows: list[Row]
+    baseline: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        store(self, rows=_distinct(self.rows))
+        if self.baseline is not None:
+            store(self, baseline=choice(self.baseline, "baseline", self.shortfall_db))
 
     @property
     def shortfall_db(self) -> dict[str, NDArray]:
@@ -49,27 +64,115 @@ class Scores(Displayed):
         """The headings, and the cells for each suite, strategy and method.
 
         With repeats, ± gives the standard deviation of the mean. Failed runs are counted and left out.
+        A `baseline` adds the mean difference from it with a 95% interval, and a cell that marks any winner.
         """
         table = [["suite", "strategy", "method", "dB short of", "median", "mean", "worst", "reached", "time"]]
-        for group, alike in _grouped(self.rows, "suite", "strategy"):
-            table += [[*group, name, *_statistics(rows)] for (name,), rows in _grouped(alike, "method")]
+        table[0] += ["difference", "winner"] if self.baseline else []
+        for group, alike in self._groups():
+            methods = {name: rows for (name,), rows in _grouped(alike, "method")}
+            for name, rows in methods.items():
+                compared = _comparison(name, methods, self.baseline) if self.baseline else []
+                table.append([*group, name, *_statistics(rows), *compared])
         return table
 
     def to_latex(self) -> str:
-        """The `summary` as a `tabular`, which needs no package."""
-        escapes = str.maketrans(_LATEX)
-        lines = [" & ".join(cell.translate(escapes) for cell in row) + " \\\\\n" for row in self.summary()]
-        parts = ["\\begin{tabular}{llllrrrrr}\n", lines[0], "".join(lines[1:]), "\\end{tabular}"]
-        return "\\hline\n".join(parts)
+        """The `summary` as a `tabular`, or with a `baseline` as one for each table. It needs no package."""
+        if not self.baseline:
+            return _tabular(self.summary(), "llllrrrrr")
+        text = "{\\footnotesize\\parindent=0pt\\tabcolsep=4pt\n"  # which fits the page of an article
+        for block in self._blocks():
+            if isinstance(block, str):
+                text += block.translate(_LATEX) + "\\par\\nopagebreak\\smallskip\n"
+            else:
+                text += _tabular(block, "lrrrrrr").replace("& -", "& $-$") + "\\par\\bigskip\n"
+        return text + "}\n"
 
     def save(self, file: FilePath) -> None:
         """Write the rows as CSV, for `load_scores` or a spreadsheet."""
-        lines = [COLUMNS, *([_cell(row[name]) for name in COLUMNS] for row in self.rows)]
+        lines = [COLUMNS, *([_cell(row.get(name)) for name in COLUMNS] for row in self.rows)]
         with writing(file) as draft:
             draft.write_bytes(b"".join(map(csv_line, lines)))
 
     def _blocks(self) -> list[Block]:
-        return [self.summary(), *notes(self.rows)]
+        header, *lines = self.summary()
+        if not self.baseline:
+            return [[header, *lines], *notes(self.rows)]
+        blocks: list[Block] = []
+        for (part, strategy), rows in self._groups():
+            count = len(_grouped(rows, "scene"))
+            table = [header, *(line for line in lines if line[:2] == [part, strategy])]
+            blocks.append(f"{part}, {strategy}: dB short of the {against(rows)} in {count} scenes")
+            blocks.append([[line[2], *line[4:]] for line in table])
+        versions = " and ".join(sorted({row.get("version") or "(version unknown)" for row in self.rows}))
+        key = (
+            f"The difference is from {self.baseline}, paired by scene, with its 95% interval. A winner leads "
+            f"every method but certified with an interval that excludes zero. Made by mimoselect {versions}."
+        )
+        tuned = any(row["method"] == "certified" and row["suite"] == "large" for row in self.rows)
+        return [*blocks, key, *([_TUNED] if tuned else []), *notes(self.rows)]
+
+    def _groups(self) -> list[tuple[tuple, list[Row]]]:
+        """The rows of each suite and strategy. A comparison takes the halves of `large` apart."""
+        rows = [row | {"suite": _half(row)} for row in self.rows] if self.baseline else self.rows
+        return _grouped(rows, "suite", "strategy")
+
+
+def _half(row: Row) -> str:
+    clutter = "scattered" if row["scene"] < _SCATTERED else "sector"
+    return f"large ({clutter})" if row["suite"] == "large" else str(row["suite"])
+
+
+def _distinct(rows: list[Row]) -> list[Row]:
+    """Each run once. Stored baselines have seven decimals."""
+    keyed: dict[tuple, Row] = {}
+    for row in rows:
+        run = tuple(map(row.get, ("suite", "scene", "strategy", "method", "repeat", "seed")))
+        keyed.setdefault((run, round(row.get("sinr_db") or 0, 7)), row)
+    of_suites = [run for run, _ in keyed if run[0] not in ("angles", "scenes")]
+    if len(set(of_suites)) < len(of_suites):
+        message = "rows of one method, scene and seed differ, and are pooled; give each method its own name"
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return list(keyed.values())
+
+
+def mean_with_margin(values: NDArray) -> tuple[float, float]:
+    """The mean, and half the width of its 95% interval by Student's t. Too few values give NaN."""
+    n = len(values)
+    margin = stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    return values.mean() if n else np.nan, margin
+
+
+def _paired(rows: list[Row], others: list[Row]) -> tuple[float, float]:
+    """How much further short one method falls than another, in the scenes that both solved."""
+
+    def level(runs: list[Row]) -> float:  # the same even if the best known mask has improved since
+        return float(np.mean(_column(runs, "best_known_db") - _column(runs, "shortfall_db")))
+
+    other = dict(_grouped(others, "scene"))
+    gaps = np.array([level(other[at]) - level(own) for at, own in _grouped(rows, "scene") if at in other])
+    return mean_with_margin(gaps[np.isfinite(gaps)])
+
+
+def _comparison(name: str, methods: dict[str, list[Row]], baseline: str) -> list[str]:
+    """A method's difference from the baseline, and whether it wins. One that failed anywhere cannot."""
+    own = methods[name]
+    leads = [_paired(rows, own) for rival, rows in methods.items() if rival not in (name, "certified")]
+    competes = name != "certified" and leads and not any(row["error"] for row in own)
+    wins = competes and all(lead - margin > OPTIMAL_DB for lead, margin in leads)
+    difference = "{:+z.2f} ± {:.2f}".format(*_paired(own, methods.get(baseline, [])))
+    return ["" if name == baseline else difference, "yes" if wins else ""]
+
+
+def _tabular(table: Rows, columns: str) -> str:
+    """A cell beyond the `columns` marks a winner, whose line is bold."""
+    lines = []
+    for row in table:
+        form = "\\textbf{{{}}}" if row[len(columns) :] == ["yes"] else "{}"
+        lines.append(
+            " & ".join(form.format(cell.translate(_LATEX)) for cell in row[: len(columns)]) + " \\\\\n"
+        )
+    parts = [f"\\begin{{tabular}}{{{columns}}}\n", lines[0], "".join(lines[1:]), "\\end{tabular}"]
+    return "\\hline\n".join(parts)
 
 
 def against(rows: list[Row]) -> str:
@@ -126,8 +229,11 @@ def load_scores(file: FilePath) -> Scores:
         file: What `Scores.save` wrote, even after a spreadsheet has saved it again.
     """
     with reading(file, MAX_DATA_BYTES) as path:
-        names, body = named_rows(read_text(path).splitlines(keepends=True), COLUMNS, "a file of scores")
-        return Scores([{name: _value(row, names.index(name), name) for name in COLUMNS} for row in body])
+        needed = [name for name in COLUMNS if name != "version"]  # which older files lack
+        names, body = named_rows(read_text(path).splitlines(keepends=True), needed, "a file of scores")
+        present = {name: names.index(name) for name in COLUMNS if name in names}
+        rows = [{name: _value(row, column, name) for name, column in present.items()} for row in body]
+        return Scores(rows)
 
 
 def _cell(value: Any) -> Any:
