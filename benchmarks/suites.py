@@ -11,6 +11,7 @@ import argparse
 import json
 import math
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -27,9 +28,11 @@ from mimoselect.solvers import certified
 from mimoselect.solvers.interface import Options, WorkLimit
 from mimoselect.solvers.selection import blas_threads, finished, result_of
 from mimoselect.studies.scores import against, notes
-from mimoselect.studies.suites import FOLDER, NAMES
+from mimoselect.studies.suites import CONTROL, FOLDER, NAMES
 
 CHAPTER = HERE.parent / "book" / "own-method.md"
+WITH_A_LOCAL_SEARCH = ("Joshi and Boyd", CONTROL, "certified")
+CONTROL_RUNS = 5
 EFFORT = 2  # of the solve that starts from the best mask; 1 is the default work without overtime
 SHORT_SECONDS = 4  # most stored bounds are reached within this
 REPLAY_SECONDS = 120  # a replay that takes this long for one scene has failed
@@ -140,23 +143,53 @@ def soak(names):
         write_section("The suites' proofs", parts)
 
 
-def chapter_methods():
-    """The dictionary `methods` of the chapter, from running its cells that are tagged `baselines`."""
+def chapter():
+    """The names that the chapter defines, from running its cells that are tagged `baselines`."""
     scope = {}
     for cell in jupytext.read(CHAPTER).cells:
         if "baselines" in cell.metadata.get("tags", ()):
             exec(cell.source, scope)
-    return scope["methods"]
+    return scope
+
+
+def swapped(suite, rows, masks):
+    """The rows of a method whose masks go on to the chapter's swaps. Their times include the method's."""
+    swaps, ends, seconds = chapter()["swaps"], [], []
+    for scene, row, mask in zip(suite.scenes, rows, masks, strict=True):
+        problem, began = scene.problem(), time.process_time()
+        with blas_threads(len(problem.a)):
+            ends.append(swaps(problem, scene.select[0], mask))
+        seconds.append(row["seconds"] + time.process_time() - began)
+    name = f"{rows[0]['method']} + swaps"
+    return ms.benchmark(suite, methods={name: {"masks": ends, "seconds": seconds}}, progress=False).rows
+
+
+def median_runs(rows):
+    """For each strategy, the run whose mean is the median. A lucky one would be unfair to every method."""
+    kept = []
+    for strategy in {row["strategy"] for row in rows}:
+        alike = [row for row in rows if row["strategy"] == strategy]
+        runs = [[row for row in alike if row["repeat"] == repeat] for repeat in range(CONTROL_RUNS)]
+        runs.sort(key=lambda run: round(sum(row["shortfall_db"] for row in run), 6))
+        kept += [row | {"repeat": 0} for row in runs[CONTROL_RUNS // 2]]
+    return sorted(kept, key=lambda row: row["scene"])
 
 
 def rows_of(name, method):
-    """One of the chapter's methods on one suite."""
-    return ms.benchmark(ms.suite(name), methods={method: chapter_methods()[method]}, progress=False).rows
+    """One of the chapter's methods on one suite, and then the same with swaps if it has none of its own."""
+    warnings.filterwarnings("error", "interrupted")  # a part of the rows must not be stored
+    suite, methods = ms.suite(name), {method: chapter()["methods"][method]}
+    if method == CONTROL:
+        return median_runs(ms.benchmark(suite, methods=methods, progress=False, repeats=CONTROL_RUNS).rows)
+    found = ms.benchmark(suite, methods=methods, progress=False)
+    if method in WITH_A_LOCAL_SEARCH or not all(found.results[method]):
+        return found.rows
+    return found.rows + swapped(suite, found.rows, [vec(result.mask) for result in found.results[method]])
 
 
 def suites():
     """Methods on the suites"""
-    methods, rows = list(chapter_methods()), []
+    methods, rows = list(chapter()["methods"]), []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         jobs = {name: [pool.submit(rows_of, name, method) for method in methods] for name in NAMES[::-1]}
     for name in NAMES:
@@ -165,8 +198,8 @@ def suites():
         store(name, [row for row in found if not row["error"]])
         rows.append([f"`{name}`", against(found), f"{sum(row['seconds'] or 0 for row in found):.0f}"])
     return [
-        'The methods of the chapter "Your own method" ran on every scene, two at a time. Their rows ship '
-        "with the package. The chapter shows them, after `make refresh ONLY=own-method`.",
+        'The methods of the chapter "Your own method" ran on every scene, two at a time, with and without '
+        "swaps. Their rows ship with the package. `make refresh ONLY=suites` puts them into the book.",
         table(["suite", "shortfalls are from the", "seconds for all methods"], rows),
     ]
 
