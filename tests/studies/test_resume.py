@@ -142,6 +142,14 @@ def test_another_value_is_found_though_it_changes_one_point(begun, paper, place,
         sweep(method=with_value(paper.replace({"target.angle": 21}).problem().a[1]))
 
 
+def test_the_values_leave_out_what_the_method_does_not_name_and_disturb_nothing():
+    cell = "class Settings(dict):\n    __getattr__ = dict.__getitem__\nSET = Settings(k=1)\nR = 1\n"
+    cell += "mine = lambda problem, *_: problem.R * SET.k"
+    edits = (("", ""), ("R = 1", "R = 2"), ("k=1", "k=2"))
+    same, unnamed, other = (values_digest(in_a_notebook(cell.replace(*edit))) for edit in edits)
+    assert same == unnamed != other
+
+
 def test_a_file_without_the_values_is_compared_in_full_if_the_method_binds_some(begun, paper, monkeypatch):
     flipped = in_a_notebook(ONE_ROW + "mine = flipped")
     monkeypatch.setattr(resume, "_spread", lambda *_: [])

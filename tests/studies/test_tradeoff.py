@@ -163,7 +163,9 @@ def test_a_design_with_more_masks_than_a_float_holds_gets_its_visit():
     found = visits.Solver(scenario, False).solve(
         visits.Visit(strategy, visits.SHORT, -np.inf, [], True, 0, np.inf)
     )
-    assert found.result.sinr_db <= found.bound_db <= scenario.sinr_db() + 1e-6 and found.listing_effort > 1e6
+    assert (
+        found.result.sinr_db <= found.bound_db <= scenario.sinr_db() + 1e-6 and found.enumeration_effort > 1e6
+    )
 
 
 @pytest.mark.parametrize("strategy", [ms.Joint(2048), ms.MFC(32, 64), ms.Hybrid(60, 30, 60)])

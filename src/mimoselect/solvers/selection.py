@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from mimoselect.checks import InputError, InputWarning, choice, known
 from mimoselect.model.scenario import Scenario, strategies_of
-from mimoselect.objectives.task import Task, task_of
+from mimoselect.objectives.task import KnownScenes, Task, task_of
 from mimoselect.paper.masks import TIE
 from mimoselect.paper.problem import unvec
 from mimoselect.paper.strategies import Strategy
@@ -144,7 +144,7 @@ def compare(scenario: Scenario, **options: Any) -> Results:
     began = clock()
     scenario.warn()
     results: list[Result | Impossible] = []
-    scenes: dict = {}
+    scenes: KnownScenes = {}
     for done, strategy in enumerate(strategies):
         its_own = _with_time_left(settings, began, shares=len(strategies) - done)
         try:
@@ -220,9 +220,9 @@ def run(
     strategy: Strategy,
     method: str | OwnMethod,
     options: Options,
-    scenes: dict | None = None,
+    scenes: KnownScenes | None = None,
 ) -> Result:
-    """Solve over the working antennas, and report over the whole array. `scenes` is `task_of`'s cache."""
+    """Solve over the working antennas, and report over the whole array."""
     check_ability(scenario, method)
     began, time_limit = clock(), np.inf if options.time_limit is None else options.time_limit
     solve = _solver(scenario, method)

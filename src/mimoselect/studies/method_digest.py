@@ -10,7 +10,7 @@ from dis import get_instructions
 from functools import partial
 from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,10 @@ def _contents(value: Any) -> list[Any]:
             return [value.__code__, value.__defaults__, value.__kwdefaults__]
         case type():
             return list(value.__bases__)
-    return [type(value), getattr(value, "__wrapped__", None)] if callable(value) or _is_own(value) else []
+        case staticmethod() | classmethod():
+            return [value.__func__]
+    wrapped = inspect.getattr_static(value, "__wrapped__", None) if callable(value) else None
+    return [type(value), wrapped] if wrapped or _is_own(value) else []
 
 
 def _variables(value: Any) -> Mapping[str, Any]:
@@ -85,8 +88,8 @@ def _variables(value: Any) -> Mapping[str, Any]:
     attributes = getattr(value, "__dict__", {})
     found = {name: attributes[name] for name in attributes if name[:2] != "__" or name == "__call__"}
     if isinstance(value, FunctionType):
-        codes = _reached(value.__code__, set())
-        names = [name for code in codes for name in getattr(code, "co_names", ())]
+        codes = [code for code in _reached(value.__code__, set()) if isinstance(code, CodeType)]
+        names = [step.argval for code in codes for step in get_instructions(code) if "GLOBAL" in step.opname]
         found |= {name: value.__globals__[name] for name in names if name in value.__globals__}
         with suppress(ValueError):  # a variable of the enclosing function may have no value yet
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -117,10 +120,11 @@ def _described(value: Any) -> object:
         return value
     if isinstance(value, CodeType):
         return _steps(value)
-    if hasattr(type(value), "__array__"):
-        with suppress(Exception):  # a tensor may refuse
-            return np.shape(value), hashlib.sha256(np.asarray(value, complex).tobytes()).hexdigest()
-    return len(value) if isinstance(value, list | tuple) else str(getattr(value, "__name__", type(value)))
+    if isinstance(value, np.ndarray) and value.dtype != object and not isinstance(value, np.memmap):
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, FunctionType | BuiltinFunctionType | np.ufunc | type | ModuleType):
+        return value.__name__
+    return len(value) if isinstance(value, list | tuple) else type(value).__name__
 
 
 def _steps(code: CodeType) -> object:

@@ -1,6 +1,7 @@
 """Every design of an array, cheapest first. There may be a million, so they are held as arrays of counts."""
 
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,8 @@ class Catalogue:
         costs = _prices(cost, hardware[:, kept])
         kept = kept[np.argsort(costs, kind="stable")]
         self._names, self.costs = names[:, kept], np.sort(costs)
-        self.feasible_sets, self.hardware = FeasibleSet(*feasible_sets[:, kept]), Hardware(*hardware[:, kept])
+        self.feasible_sets: Any = FeasibleSet(*feasible_sets[:, kept])
+        self.hardware: Any = Hardware(*hardware[:, kept])
 
     def __len__(self) -> int:
         return len(self.costs)

@@ -40,8 +40,8 @@ _HARD_EFFORT = 5.0  # for each aim, with many scenes or a sidelobe limit
 _MOST_EFFORT = 1e6
 _WORK_A_SECOND = 1e9
 _GROWTH = 4.0  # of the effort, from one visit to a design to the next
-_LISTING_REACH = 8.0  # a visit gets up to this many times its effort if it can then list the masks...
-_MOST_LISTING = 5.0  # ...but no more than a default `select` would spend on that
+_ENUMERATION_REACH = 8.0  # a visit gets up to this many times its effort to enumerate the masks...
+_MOST_ENUMERATION = 5.0  # ...but no more than a default `select` would spend on that
 _SURVEY_ROUNDS = 32
 _ROUGH_FRONT = (
     16  # under a time limit, a short visit gets at most the share that leaves time for this many...
@@ -151,7 +151,7 @@ class _Search:
         self.designs, self.solve_each, self.seconds, self.bar = designs, solve_each, seconds, bar
         self.deadline = max(deadline, clock())  # so that a slow start leaves the grace
         self.visits = np.zeros(len(designs.strategies), int)
-        self.listing_efforts = np.full(len(self.visits), np.inf)
+        self.enumeration_efforts = np.full(len(self.visits), np.inf)
         self.rounds, self.spent = 0, 0.0
 
     def run(self, solver: Solver, effort: float) -> None:
@@ -202,10 +202,10 @@ class _Search:
             self.visit({i: efforts[i] for i in ranked[: max(fitting, 1)]}, aim.cutoffs, aim.anneal)
 
     def next_efforts(self) -> NDArray:
-        """The effort of each design's next visit. It is rounded up to what settles the design by listing."""
+        """The effort of each design's next visit. It is rounded up to what enumerates the masks."""
         efforts = SHORT * _GROWTH**self.visits
-        within_reach = self.listing_efforts <= np.minimum(_LISTING_REACH * efforts, _MOST_LISTING)
-        return np.where(within_reach, np.maximum(self.listing_efforts, efforts), efforts)
+        within_reach = self.enumeration_efforts <= np.minimum(_ENUMERATION_REACH * efforts, _MOST_ENUMERATION)
+        return np.where(within_reach, np.maximum(self.enumeration_efforts, efforts), efforts)
 
     def for_bounds(self, cutoffs: NDArray) -> _Aim:
         """Lower the bounds furthest above their cutoffs. A joint design counts for those it covers."""
@@ -258,7 +258,7 @@ class _Search:
                 if outcome.interrupted or pressed():
                     raise KeyboardInterrupt
             self.visits[i] += 1
-            self.listing_efforts[i] = outcome.listing_effort
+            self.enumeration_efforts[i] = outcome.enumeration_effort
             self.spent += outcome.effort
             self.show_progress()
             if self.out_of_time():
@@ -266,7 +266,7 @@ class _Search:
 
     def out_of_time(self) -> bool:
         """Never before the two ends of the front are known."""
-        visited = np.count_nonzero(self.visits)
+        visited = int(np.count_nonzero(self.visits))
         grace = min(self.seconds, _GRACE_SECONDS) if visited < _ROUGH_FRONT else 0
         return visited >= 2 and clock() >= self.deadline + grace
 

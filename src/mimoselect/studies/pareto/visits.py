@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.model.scenario import Scenario
-from mimoselect.objectives.task import Task, task_of
+from mimoselect.objectives.task import KnownScenes, Task, task_of
 from mimoselect.paper.strategies import Strategy
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import Result
@@ -50,7 +50,7 @@ class VisitResult(NamedTuple):
     bound_db: float
     proof: Proof | None
     effort: float
-    listing_effort: float
+    enumeration_effort: float
     interrupted: bool
 
 
@@ -59,7 +59,7 @@ class Solver:
 
     def __init__(self, scenario: Scenario, proof: bool) -> None:
         self.scenario, self.proof = scenario, proof
-        self._scenes: dict = {}
+        self._scenes: KnownScenes = {}
 
     def task(self, strategy: Strategy) -> Task:
         return task_of(self.scenario, strategy, self._scenes)
@@ -69,15 +69,15 @@ class Solver:
         began, seconds = clock(), float(np.clip(visit.deadline - time.time(), 0, visit.seconds))
         task = self.task(visit.strategy)
         unit = usual_work(task)
-        listing_effort = enumeration.listing_work(task) / unit
+        enumeration_effort = enumeration.listing_work(task) / unit
         effort, starts, annealing_work = visit.effort, visit.starts, 0.0
-        if visit.anneal and annealing.suits(task) and effort < min(listing_effort, _MOST_ANNEALING):
+        if visit.anneal and annealing.suits(task) and effort < min(enumeration_effort, _MOST_ANNEALING):
             work = min(effort * unit, seconds * _SLOW_PACE)
             c, annealing_work = annealing.anneal(task, work, visit.seed, starts)
             effort, starts = SHORT, [*starts, c]
 
         options = Options(seed=visit.seed, proof=self.proof)
-        quick = listing_effort < min(3 * effort, _MOST_ENUMERATION_WORK / unit)
+        quick = enumeration_effort < min(3 * effort, _MOST_ENUMERATION_WORK / unit)
         if quick and not task.simple and not self.proof and seconds == np.inf:
             method, found = "exhaustive", enumeration.solve(task, options)
         else:
@@ -93,6 +93,6 @@ class Solver:
             bound_db=task.scenes.db(bound * task.scenes.allowance) if bound >= 0 else -np.inf,
             proof=found.proof,
             effort=(annealing_work + found.work) / unit,
-            listing_effort=listing_effort if task.simple else np.inf,
+            enumeration_effort=enumeration_effort if task.simple else np.inf,
             interrupted=found.stopped == "interrupt",
         )
