@@ -5,7 +5,7 @@ bounds is a bound on every mask, whichever cutoff was used and however it was ro
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -350,11 +350,3 @@ def advance(
         done = _solve_root(model, dual, search, node, frontier, log, root_steps, limit)
         return Outcome.CLOSED if done else Outcome.SPLIT
     return _explore(model, dual, search, node, frontier, log, limit, evaluated)
-
-
-def solve_root(*arguments: Any) -> bool:
-    return advance(*(*arguments, False)) == Outcome.CLOSED
-
-
-def explore(*arguments: Any) -> Outcome:
-    return advance(*(*arguments[:6], 0, float(arguments[6]), arguments[7]))
