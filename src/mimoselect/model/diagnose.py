@@ -60,6 +60,8 @@ def diagnose(
             steering=lambda angles: scanned(angles)[channels],
             angle=target.angle,
             widest=90 if array.flat else 180,
+            has_ranges=len(statistics.bins) > 0,
+            knows_angles=measured.steering is None,
         )
 
 
