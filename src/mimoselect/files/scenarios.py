@@ -8,7 +8,7 @@ from typing import Any
 
 from mimoselect.checks import InputError, choice, items, known, located, shown
 from mimoselect.files.access import EXAMPLES, MAX_TEXT_BYTES, FilePath, read_text, reading
-from mimoselect.files.matrices import open_capture, read_matrix
+from mimoselect.files.matrices import open_capture, read_matrix, read_pattern
 from mimoselect.files.positions import read_positions
 from mimoselect.model import keys
 from mimoselect.model.across import Across
@@ -17,7 +17,10 @@ from mimoselect.model.measured import Measured
 from mimoselect.model.scenario import TABLES, Scenario, check_counts
 from mimoselect.paper.strategies import STRATEGIES
 
-_FILE_KEYS = {"array": ("tx", "rx", "calibration"), "measured": ("covariance", "snapshots", "steering")}
+_FILE_KEYS = {
+    "array": ("tx", "rx", "calibration", "tx_pattern", "rx_pattern", "channel_pattern"),
+    "measured": ("covariance", "snapshots", "steering"),
+}
 
 
 def load_scenario(source: FilePath) -> Scenario:
@@ -176,4 +179,4 @@ def _data(folder: Path, name: str, key: str, table: dict[str, Any]) -> Any:
         return read_positions(file, unit=str(table.get("unit", "wavelength"))).tolist()
     if key in ("measured.snapshots", "measured.covariance"):
         return open_capture(file, table.get("format") if key == "measured.snapshots" else None)
-    return read_matrix(file)
+    return read_pattern(file) if key.endswith("_pattern") else read_matrix(file)

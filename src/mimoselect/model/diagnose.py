@@ -1,22 +1,24 @@
 """Which checks an array and its capture get, and in which order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.captures import diagnostics
 from mimoselect.captures.diagnostics import Diagnostic
+from mimoselect.captures.plane_waves import Patterns
 from mimoselect.captures.recording import CASCADE
 from mimoselect.captures.shrinkage import noise_floor
 from mimoselect.captures.verdict import Verdict, judge
 from mimoselect.model.boards import BOARDS
-from mimoselect.model.geometry import CALIBRATIONS, Array
+from mimoselect.model.geometry import CALIBRATIONS, Array, response_of
 from mimoselect.model.measured import Measured
-from mimoselect.model.sources import Target
+from mimoselect.model.sources import Jammer, Target
 from mimoselect.paper.low_rank import SINGULAR
 
 _HALF_POWER = 0.5
+_HALF_CIRCLE = 180  # degrees
 
 
 def diagnose(
@@ -57,7 +59,7 @@ def diagnose(
         yield from diagnostics.on_target(
             values / floor,
             vectors,
-            steering=lambda angles: scanned(angles)[channels],
+            steering=lambda angles: scanned(np.clip(angles, *response_of(array).covered))[channels],
             angle=target.angle,
             widest=90 if array.flat else 180,
             has_ranges=len(statistics.bins) > 0,
@@ -65,9 +67,20 @@ def diagnose(
         )
 
 
+def of_patterns(array: Array, sources: Iterable[Target | Jammer]) -> Iterator[Diagnostic]:
+    """What looks wrong with the tables of patterns, which hold one cut."""
+    for table in response_of(array).tables.values():
+        yield from (Diagnostic("pattern", doubt) for doubt in table.doubts)
+    if elevation := max((source.elevation for source in sources), key=abs):
+        yield Diagnostic(
+            "elevation",
+            f"the patterns are a horizontal cut, which a source at an elevation of {elevation:g}° gets too",
+        )
+
+
 def misdirected(array: Array, target: Target, a: NDArray) -> Iterator[Diagnostic]:
     """The sidelobe rule is held at target.angle, so the measured steering vector `a` should point there."""
-    angles = np.append(target.angle, np.linspace(-90, 90, 721))
+    angles = np.append(target.angle, np.clip(np.linspace(-90, 90, 721), *response_of(array).covered))
     waves = array.steering(angles, target.departure, target.elevation)[array.working_channels]
     match = abs(a.conj() @ waves) ** 2 / np.sum(abs(waves) ** 2, axis=0) / np.sum(abs(a) ** 2)
     if match[0] < _HALF_POWER < match.max():
@@ -92,5 +105,8 @@ def verdict_on(array: Array, measured: Measured | None, steering_gains: NDArray 
         others["no array.calibration"] = working
     own = steering_gains is not None
     is_cascade = bool(array.board and BOARDS[array.board].format == CASCADE)
-    lacks = is_cascade and array.calibration is None and not own
-    return judge(measured.statistics, measured.reading, array.positions, working * gains, others, own, lacks)
+    lacks = is_cascade and array.calibration is None and array.channel_pattern is None and not own
+    response, gains = response_of(array), working * gains
+    all_round = response.covered[1] - response.covered[0] > _HALF_CIRCLE
+    patterns = Patterns(response.patterns, all_round) if response.tables else None
+    return judge(measured.statistics, measured.reading, array.positions, gains, others, own, lacks, patterns)

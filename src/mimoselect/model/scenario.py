@@ -16,9 +16,9 @@ from mimoselect.display import Block, Displayed
 from mimoselect.model import across, keys
 from mimoselect.model.across import Across, Scene, Vary
 from mimoselect.model.budget import Cost, Power
-from mimoselect.model.diagnose import diagnose, misdirected, verdict_on
-from mimoselect.model.geometry import Array
-from mimoselect.model.interference import clutter_factor, jammer_factors, thin
+from mimoselect.model.diagnose import diagnose, misdirected, of_patterns, verdict_on
+from mimoselect.model.geometry import Array, response_of
+from mimoselect.model.interference import check_directions, clutter_factor, jammer_factors, thin
 from mimoselect.model.listed import CAPTURE_KEYS, listed_scenes
 from mimoselect.model.measured import Measured, factorise, recorded, reduced, steering_of
 from mimoselect.model.rules import Rules
@@ -89,6 +89,7 @@ class Scenario(Displayed):
         n = self.array.M * self.array.N
         if self.clutter and (self.clutter.rank or 0) > n:
             raise InputError(f"clutter.rank = {self.clutter.rank} is above the {n} channels; use at most {n}")
+        check_directions(self.array, self.target, self.jammer, self.clutter)
         if self.measured:
             if self.jammer or self.clutter:
                 raise InputError("measured data already hold the interference; remove jammer and clutter")
@@ -243,6 +244,9 @@ class Scenario(Displayed):
     def diagnostics(self) -> list[Diagnostic]:
         """What looks wrong with the array or the captures, those of other scenes included."""
         found = list(self._diagnose())
+        if response_of(self.array).tables:
+            jammers = [jammer for environment in self.environments for jammer in environment.jammer]
+            found += of_patterns(self.array, [*(scene.target for scene in self.scenes), *jammers])
         if self.calibrated and self.rules and self.rules.sidelobe_db is not None:
             found += misdirected(self.array, self.target, self._target_vector())
         if set(self._vary).union(*(self.scene or {}).values()) & set(CAPTURE_KEYS):
