@@ -13,7 +13,7 @@ from mimoselect.captures.shrinkage import noise_floor
 from mimoselect.captures.verdict import Verdict, judge
 from mimoselect.model.boards import BOARDS
 from mimoselect.model.geometry import CALIBRATIONS, Array, response_of
-from mimoselect.model.measured import Measured
+from mimoselect.model.measured import Measured, steering_of
 from mimoselect.model.sources import Jammer, Target
 from mimoselect.paper.low_rank import SINGULAR
 
@@ -30,10 +30,14 @@ def diagnose(
 ) -> Iterator[Diagnostic]:
     """The checks of one scene. Misread data fail later ones too, so those are left out."""
     yield from diagnostics.spacing(array.positions)
+    if target.sector or target.angle or not target.elevation:  # else a vertical array may well be meant
+        yield from diagnostics.no_width(array.positions)
     if array.calibration is not None:
         yield from diagnostics.real_calibration(np.array(array.calibration)[array.working_channels])
     if measured is None or (statistics := measured.statistics) is None:
         return
+    if measured.steering is not None:
+        yield from diagnostics.real_steering(steering_of(measured, array)[array.working_channels])
     yield from diagnostics.incomplete(statistics)
     board_format = BOARDS[array.board].format if array.board else None
     if misread := list(diagnostics.misread(statistics, measured.format, board_format)):
@@ -41,6 +45,7 @@ def diagnose(
         return
     R, channels = statistics.covariance, array.working_channels
     yield from diagnostics.dead(R.diagonal().real.reshape(array.M, array.N), array.working)
+    yield from diagnostics.copied(R, statistics.snapshots, channels)
     yield from diagnostics.clipped(statistics.clipped.reshape(array.M, array.N), array.working)
     yield from diagnostics.offset(statistics, channels)
     values, vectors = np.linalg.eigh(R[np.ix_(channels, channels)])

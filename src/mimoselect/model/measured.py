@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.captures.cube import CHANNEL_ORDERS, RX_MAJOR, TX_MAJOR, Reading, checked_axes
+from mimoselect.captures.diagnostics import copied
 from mimoselect.captures.recording import CASCADE, FORMATS, Recording
 from mimoselect.captures.shrinkage import Estimate, estimate
 from mimoselect.captures.statistics import HUGE, Statistics, finite, of_covariance, of_snapshots
 from mimoselect.checks import InputError, InputWarning, choice, decibels, integer, items, number, shown, store
 from mimoselect.model.geometry import Array
 from mimoselect.model.keys import INTERNAL, check_fields, checked, children
+from mimoselect.paper.inputs import as_numeric
 from mimoselect.paper.low_rank import SINGULAR, Factorisation, check_precision, eigenpairs, factor_covariance
 
 _INDEFINITE = 1e-4  # a negative eigenvalue up to this share of the largest may come from a file's rounding
@@ -50,10 +52,7 @@ def _order(given: Any, key: str) -> tuple[int, ...]:
 def _numeric(value: Any, key: str) -> NDArray | Reduction | Recording:
     if isinstance(value, Reduction | Recording | np.memmap):
         return value
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(f"{key} has rows of different lengths; make them equal") from None
+    array = as_numeric(value, key)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{key} must be an array of numbers, not {shown(value)}; read_matrix reads a file")
     return array
@@ -249,12 +248,17 @@ def factorise(measured: Measured, array: Array) -> tuple[float, Factorisation]:
     if values[0] < -_INDEFINITE * abs(values[-1]):
         raise InputError(
             f"measured.covariance is not positive definite: it has the eigenvalue {values[0]:.4g}; "
-            "check how it was formed, or give the snapshots instead"
+            "check how it was formed and that it was saved with enough digits, or give the snapshots instead"
         )
     assert measured.statistics
     known = loading(measured) * (measured.noise_power or 0)  # a default noise power is itself rounded
     loaded = found.covariance + known * np.eye(len(values))
     check_precision(loaded, measured.statistics.dtype, "measured.covariance")
+    if values[0] + loading(measured) * noise <= floor:
+        for copy in copied(
+            measured.statistics.covariance, measured.statistics.snapshots, array.working_channels
+        ):
+            raise InputError(copy.message)
     if measured.noise_power is None and noise <= floor:
         auto = 'measured.estimator = "auto", or ' if measured.statistics.snapshots else ""
         raise InputError(
