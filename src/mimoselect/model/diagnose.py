@@ -48,7 +48,7 @@ def diagnose(
     yield from diagnostics.copied(R, statistics.snapshots, channels)
     yield from diagnostics.clipped(statistics.clipped.reshape(array.M, array.N), array.working)
     yield from diagnostics.offset(statistics, channels)
-    values, vectors = np.linalg.eigh(R[np.ix_(channels, channels)])
+    values, vectors = statistics.eigh(channels)
     if not values[-1] > 0:
         return
     if (fit := verdict()) and fit.warning:

@@ -242,7 +242,9 @@ def loading(measured: Measured) -> float:
 def factorise(measured: Measured, array: Array) -> tuple[float, Factorisation]:
     """The noise power, and the working channels' loaded covariance in the form (2.4)."""
     found = measured.estimate(array)
-    values, vectors = eigenpairs(found.covariance)
+    assert measured.statistics
+    plain = measured.statistics.eigh(array.working_channels) if found.noise is None else None  # unshrunk
+    values, vectors = eigenpairs(found.covariance, plain)
     floor = SINGULAR * abs(values[-1])
     noise = measured.noise_power or found.noise or values[0]
     if values[0] < -_INDEFINITE * abs(values[-1]):
@@ -250,7 +252,6 @@ def factorise(measured: Measured, array: Array) -> tuple[float, Factorisation]:
             f"measured.covariance is not positive definite: it has the eigenvalue {values[0]:.4g}; "
             "check how it was formed and that it was saved with enough digits, or give the snapshots instead"
         )
-    assert measured.statistics
     known = loading(measured) * (measured.noise_power or 0)  # a default noise power is itself rounded
     loaded = found.covariance + known * np.eye(len(values))
     check_precision(loaded, measured.statistics.dtype, "measured.covariance")
