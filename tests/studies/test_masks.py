@@ -80,3 +80,11 @@ def test_random_masks_are_not_suspected():
     for _ in range(10):  # a warning fails the test
         masks = rng.permuted(matrix(best("strong", "joint")), axis=1)
         assert not any(row["error"] for row in rows("strong", "joint", masks))
+
+
+def test_a_table_of_another_library_is_a_matrix():
+    class Table:
+        def __array__(self, dtype=None, copy=None):
+            return matrix(best("planar", "mfc")) == 1
+
+    assert all(row["reached"] for row in rows("planar", "mfc", Table()))

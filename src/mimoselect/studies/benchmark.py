@@ -223,7 +223,7 @@ def _solvers(methods: Mapping[str, Method] | None, cases: list[_Case], repeats: 
         with located(f"methods[{name!r}]"):
             if not all(isinstance(key, str) for key in options):
                 raise InputError("a dictionary holds options; give masks as a list, in the scenes' order")
-            if isinstance(method, list | tuple | np.ndarray):
+            if isinstance(method, list | tuple) or hasattr(method, "__array__"):
                 masks = given_masks(method, options.pop("seconds", None), len(cases), repeats)
                 if set(options) - {"seed"}:
                     raise InputError(f"masks take only the option seconds, not {shown(list(options))}")

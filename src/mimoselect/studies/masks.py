@@ -47,8 +47,9 @@ def read_masks(file: str) -> dict[str, Any]:
 
 def given_masks(masks: Any, seconds: Any, scenes: int, repeats: int) -> list[Given]:
     """Each mask with its time, once their numbers are known to suit this many scenes and repeats."""
-    if isinstance(masks, np.ndarray):
-        masks = masks.ravel() if masks.dtype == object or not masks.ndim else np.asarray(masks)
+    if not isinstance(masks, list | tuple):
+        masks = np.asarray(masks)
+        masks = masks.ravel() if masks.dtype == object or not masks.ndim else masks
     runs, spare = divmod(len(masks), scenes)
     if spare or not runs:
         raise InputError(
