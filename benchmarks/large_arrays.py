@@ -122,7 +122,7 @@ def few():
 
 
 def listed():
-    """Listing the masks"""
+    """Enumerating the masks"""
     cascade, rows = ms.load_scenario("cascade-12x16"), []
     for case in json.loads(FEW_CHANNELS.read_text()):
         strategy = STRATEGIES[case["strategy"]](**case["counts"])
@@ -140,7 +140,7 @@ def listed():
         times = map(duration, (exhaustive.seconds, longest, checking))
         rows.append([f"`{strategy}`", f"{case['masks']:,}", gap(result), *times, f"{megabytes:.2f}"])
     return [
-        "Designs of 3 to 9 channels in `cascade-12x16`, which `certified` proves by listing their masks. Its "
+        "Designs of 3 to 9 channels in `cascade-12x16`, which `certified` proves by enumeration. Its "
         "time is the longest with the target at 10°, −40° and 25°, and the other figures are for 10°.",
         table(
             ["strategy", "masks", "gap (dB)", "`exhaustive`", "`certified`", "`verify`", "proof (MB)"], rows
@@ -149,7 +149,7 @@ def listed():
 
 
 def listed_scenes():
-    """Listing the masks, over many scenes"""
+    """Enumerating the masks, over many scenes"""
     cascade, rows = ms.load_scenario("cascade-12x16"), []
     sector = cascade.replace({"target.sector": (-30, 30)})
     moving = cascade.replace(

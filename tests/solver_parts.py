@@ -7,7 +7,7 @@ import numpy as np
 from mimoselect.objectives.task import task_of
 from mimoselect.solvers import certified
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
-from mimoselect.solvers.certified.listing import Listing
+from mimoselect.solvers.certified.enumeration import Enumeration
 from mimoselect.solvers.certified.local.search import LocalSearch
 from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.certified.supersets import Supersets
@@ -38,14 +38,14 @@ def by_configurations(task, work):
 
 
 def by_enumeration(task):
-    """What listing the masks finds alone, with a proof."""
+    """What enumeration the masks finds alone, with a proof."""
     evaluator = Evaluator(task)
-    listing = Listing(evaluator, 1 + (5e-5 if task.scenes.sector else 2e-8))
-    if listing.total_work == np.inf:
+    enumeration = Enumeration(evaluator, 1 + (5e-5 if task.scenes.sector else 2e-8))
+    if enumeration.total_work == np.inf:
         return None
-    listing.advance(np.inf)
+    enumeration.advance(np.inf)
     scene = certified.solve(task, Options(proof=True, time_limit=0)).proof
-    return Solution(evaluator.incumbent, listing.bound, proof=listing.proof(scene))
+    return Solution(evaluator.incumbent, enumeration.bound, proof=enumeration.proof(scene))
 
 
 def by_supersets(task, rounds=10):

@@ -30,7 +30,7 @@ SCENES = {
 @pytest.fixture(scope="module", params=SCENES)
 def honest(request):
     scenario = SCENES[request.param]
-    result = solved(scenario, ms.MFC(3, 4), ~Part.LISTING)
+    result = solved(scenario, ms.MFC(3, 4), ~Part.ENUMERATION)
     assert result.optimal and ms.verify(scenario, result, result.proof)
     return scenario, result
 

@@ -20,7 +20,7 @@ def test_it_finds_the_optimum_of_a_small_array(seed, name):
 
 
 def test_it_finds_an_isolated_optimum_of_the_cascade():
-    """Listing all 33 million masks gives −6.990349 dB, where a climb from the relaxation ends at −8.61 dB."""
+    """The best of all 33 million masks has −6.990349 dB; a climb from the relaxation ends at −8.61 dB."""
     task = task_of(ms.load_scenario("cascade-12x16"), ms.Hybrid(k_t=2, k_m=1, k_r=6))
     found = (annealing.anneal(task, 3e8, seed, starts=[]) for seed in range(10))  # most seeds reach it
     assert any(abs(task.problem.db(task.problem.h(c)) + 6.990349) < 1e-6 and work <= 3e8 for c, work in found)

@@ -1,7 +1,7 @@
 """The tolerances of the search, of the checker and of `optimal` fit together, as `schedule` states."""
 
 import mimoselect as ms
-from mimoselect.checker import claims, listing, values
+from mimoselect.checker import claims, enumeration, values
 from mimoselect.objectives import enclosure
 from mimoselect.objectives.scenes import Scenes
 from mimoselect.paper.masks import TIE
@@ -13,8 +13,8 @@ LOUD = ms.Scenario(ms.Array(4, 4), ms.Target(10, 0), [ms.Jammer(20, 80)])
 
 
 def test_in_one_scene():
-    assert (1 + TIE) ** 2 < 1 + schedule._PROVEN  # so that a listing ends the search
-    assert to_db(1 + listing._CLOSE) < claims.ROUNDING_DB
+    assert (1 + TIE) ** 2 < 1 + schedule._PROVEN  # so that an enumeration ends the search
+    assert to_db(1 + enumeration._CLOSE) < claims.ROUNDING_DB
     assert to_db((1 + schedule._PROVEN) * Scenes(LOUD).allowance) + claims.ROUNDING_DB <= OPTIMAL_DB
 
 

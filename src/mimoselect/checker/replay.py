@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checker.certificates import DualCertificates, check_size
+from mimoselect.checker.enumerated_scenes import EnumeratedScenes
+from mimoselect.checker.enumeration import enumerated_bound
 from mimoselect.checker.feasibility import FREE, OFF, ON, Masks, SidelobeLimit, require
-from mimoselect.checker.listed_scenes import ListedScenes
-from mimoselect.checker.listing import listed_bound
 from mimoselect.checker.supersets import superset_bound
 from mimoselect.checker.values import Values
 from mimoselect.results.proof import EMPTY, FIRST_CERTIFICATE, LINEAR, LISTED, SUPERSETS, Proof
 
 _BLOCK = 2**19  # entries of states at one time
 _MOST_SCORES = 2**28  # certificates times channels
-_MOST_LISTED = 2**27  # entries of the states of the leaves whose masks are listed
+_MOST_ENUMERATED = 2**27  # entries of the states of the leaves whose masks are enumerated
 
 
 def replay(proof: Proof, values: Values, masks: Masks, sidelobes: SidelobeLimit | None) -> float:
@@ -31,22 +31,22 @@ def replay(proof: Proof, values: Values, masks: Masks, sidelobes: SidelobeLimit 
     _check_indices(proof, values, masks)
     masks.adopt_cliques(proof.groups, proof.room)
     bound = -np.inf
-    listed = []
+    enumerated = []
     with np.errstate(all="ignore"):  # what overflows is refused, or ends as an infinite bound
         certificates = DualCertificates(proof, values, masks, sidelobes)
         for states, links in _leaves(proof, masks.start):
             _check_empty(masks, states[links == EMPTY])
             states, numbers = states[links != EMPTY], FIRST_CERTIFICATE - links[links != EMPTY]
-            to_list = proof.kinds[numbers] == LISTED
-            listed.append(states[to_list])
-            entries = sum(map(len, listed)) * len(masks.start)
-            require(entries <= _MOST_LISTED, "the proof lists too many leaves")
-            dual = ~to_list & (proof.kinds[numbers] != SUPERSETS)
+            to_enumerate = proof.kinds[numbers] == LISTED
+            enumerated.append(states[to_enumerate])
+            entries = sum(map(len, enumerated)) * len(masks.start)
+            require(entries <= _MOST_ENUMERATED, "the proof enumerates too many leaves")
+            dual = ~to_enumerate & (proof.kinds[numbers] != SUPERSETS)
             bound = certificates.bounds(states[dual], numbers[dual]).max(initial=bound)
             if not bound < np.inf:
                 return np.inf
-        of_listed = _listed_bound(proof, values, masks, np.concatenate(listed))
-        highest = np.max([bound, of_listed, _superset_bound(proof, values, masks)])
+        of_enumerated = _enumerated_bound(proof, values, masks, np.concatenate(enumerated))
+        highest = np.max([bound, of_enumerated, _superset_bound(proof, values, masks)])
     return float(np.nan_to_num(highest, nan=np.inf, posinf=np.inf, neginf=-np.inf))
 
 
@@ -55,16 +55,16 @@ def _cutoff(proof: Proof, kind: int) -> float:
     return float(proof.vectors[proof.kinds[proof.owners] == kind, -1].max(initial=-np.inf))
 
 
-def _listed_bound(proof: Proof, values: Values, masks: Masks, states: NDArray) -> float:
+def _enumerated_bound(proof: Proof, values: Values, masks: Masks, states: NDArray) -> float:
     """The bound on all the leaves whose masks are to be tried. In one call, which limits the work."""
     if not len(states):
         return -np.inf
     problem, cutoff = values.own_problem, _cutoff(proof, LISTED)
     if values.scenario.objective is None:
-        return listed_bound(problem.A, problem.a, masks, states, cutoff / problem.snr) * problem.snr
-    scenes = ListedScenes(proof, values)
+        return enumerated_bound(problem.A, problem.a, masks, states, cutoff / problem.snr) * problem.snr
+    scenes = EnumeratedScenes(proof, values)
     A, vectors = scenes.rows[0] if scenes.rows else (problem.A, np.full((masks.n, 1), np.nan))
-    return listed_bound(A, vectors[:, 0], masks, states, cutoff, scenes)
+    return enumerated_bound(A, vectors[:, 0], masks, states, cutoff, scenes)
 
 
 def _superset_bound(proof: Proof, values: Values, masks: Masks) -> float:

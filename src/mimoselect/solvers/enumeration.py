@@ -27,17 +27,20 @@ def _work_one_by_one(task: Task) -> int:
     rows = rows if scenes.mean else min(rows, _ROWS_TO_REJECT)
     factorisations = min(len(scenes.problems), rows)
     fits = factorisations * rates.factorisation(feasible_set.k) + rows * rates.regression(feasible_set.k)
-    return min(feasible_set.size(), _COUNTLESS) * int(fits + rates.listed_mask())
+    return min(feasible_set.size(), _COUNTLESS) * int(fits + rates.enumerated_mask())
 
 
-def listing_work(task: Task) -> float:
+def enumeration_work(task: Task) -> float:
     """About the work of `solve`. With many scenes or a sidelobe limit, the walk may sift out few masks."""
     one_by_one = _work_one_by_one(task)
     return min(one_by_one, walking_work(task)) if task.simple and one_by_one > SETTING_UP else one_by_one
 
 
+listing_work = enumeration_work
+
+
 def solve(task: Task, options: Options) -> Solution:
-    evaluator, count, work = Evaluator(task), task.feasible.feasible_set.size(), listing_work(task)
+    evaluator, count, work = Evaluator(task), task.feasible.feasible_set.size(), enumeration_work(task)
     if work > _MAX_WORK:
         candidates = f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
         raise InputError(
@@ -62,7 +65,7 @@ def batches(evaluator: Evaluator) -> Iterator[tuple[NDArray, int]]:
         yield from walk(evaluator)
     else:
         for masks in task.feasible.feasible_set.masks():
-            evaluator.work += len(masks) * evaluator.rates.listed_mask()
+            evaluator.work += len(masks) * evaluator.rates.enumerated_mask()
             yield vec(masks), len(masks)
 
 

@@ -79,7 +79,7 @@ class WorkModel(NamedTuple):
         """R⁻¹, from the QR factorisation of its factor."""
         return 1.5e5 + 0.5 * (3 * self.channels + self.rank) * self.channels**2
 
-    def listed_mask(self) -> int:
+    def enumerated_mask(self) -> int:
         """Making one mask for `exhaustive`, without scoring it."""
         return 500 + 20 * self.channels
 

@@ -20,7 +20,7 @@ book's Chapter 7 derives this. A solve goes as follows, with the file that does 
    d. For joint selection in one scene, lower the bound by dropping channels from the full array
       (`supersets`). That suits a covariance of full rank, and the smallest arrays.
 
-4. Once it is cheaper to try the masks than to bound them, list them instead (`listing`), as the method
+4. Once it is cheaper to try the masks than to bound them, try them all (`enumeration`), as the method
    `exhaustive` does.
 5. If a proof is wanted, the part with the lowest bound writes it (`tree.proof_log`, `configurations.search`).
 

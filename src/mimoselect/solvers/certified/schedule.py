@@ -13,7 +13,7 @@ from mimoselect.progress import progress_bar
 from mimoselect.results.proof import Proof
 from mimoselect.solvers import greedy
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
-from mimoselect.solvers.certified.listing import MOST_WORK, Listing
+from mimoselect.solvers.certified.enumeration import MOST_WORK, Enumeration
 from mimoselect.solvers.certified.local.search import WINDOW, LocalSearch, Scored
 from mimoselect.solvers.certified.stopping import Stop, StoppingRule
 from mimoselect.solvers.certified.supersets import Supersets
@@ -44,7 +44,9 @@ _OPEN = 1.1  # one this far above it, about 0.4 dB, as with few channels or stro
 _OVERTIME = 4.0  # ...earns a single scene this many times the default work
 _STALLED, _VAST = 0.85, 2.2  # if this much of the root's gap in dB is then left, or this ratio (3.4 dB)...
 _MORE_SEARCH = 2.25  # ...the local search gets this many times the default work more
-_LISTING_EARLY = 8.0  # with a wide gap, a listing may take this many times the work that is spent so far
+_ENUMERATION_EARLY = (
+    8.0  # with a wide gap, an enumeration may take this many times the work that is spent so far
+)
 _SUPERSETS_EARLY = 2.0  # the supersets may take this many times the work of the rest, to end with a proof...
 _SUPERSETS_SHARE, _HOPELESS = 0.02, 1e12  # ...and otherwise this fraction, unless they would need this much
 _RESTARTS_FROM, _RESTART_SHARE = 1e8, 0.8  # from this much work, restarts get this much of the search's
@@ -62,7 +64,7 @@ class Phase(Enum):
     FIRST_CLIMB = auto()  # of the local search, which runs even if the work is spent
     TREE_SECOND = auto()  # on a larger array, the tree's first turn comes only now
     TAKING_TURNS = auto()
-    LISTING = auto()  # at the end, either the masks are listed...
+    ENUMERATION = auto()  # at the end, either the masks are enumerated...
     ONLY_SEARCHING = auto()  # ...or, where the gap will not close, the local search goes on alone
 
 
@@ -136,13 +138,13 @@ class _Solver:
         self.configurations = ConfigurationTree(evaluator, wanted=Part.CONFIGURATIONS in limit.parts)
         self.trace: list[tuple[float, float, float, int]] = []
         self.current: Scored | None = None  # the local search's
-        self.listing = Listing(evaluator, self.proven)
+        self.enumeration = Enumeration(evaluator, self.proven)
         self.supersets = Supersets(evaluator, wanted=Part.SUPERSETS in limit.parts)
         self.phase = Phase.TREE_FIRST if self.channels <= SMALL else Phase.FIRST_CLIMB
         if self.supersets.is_quick and self.feasible.feasible_set.size() > _TINY:
             self.phase = Phase.SUPERSETS_FIRST
         self.overtime = usual * _OVERTIME if limit == _USUAL and evaluator.task.simple else usual
-        self.most_with_listing = usual + self.overtime if stopping.work < np.inf else np.inf
+        self.most_with_enumeration = usual + self.overtime if stopping.work < np.inf else np.inf
         self.searched = self.restarted = self.improved_at = self.last_value = 0.0
 
     @cached_property
@@ -189,7 +191,7 @@ class _Solver:
 
     def proof(self) -> Proof:
         proof = self.tree.proof()
-        for other in (self.configurations, self.listing, self.supersets):
+        for other in (self.configurations, self.enumeration, self.supersets):
             if other.bound == self.bound < self.tree.bound:
                 return other.proof(proof)
         return proof
@@ -199,7 +201,9 @@ class _Solver:
         value, ended = self.evaluator.incumbent_value, self.stopping.ended
         if value > self.last_value:
             self.improved_at, self.last_value = self.evaluator.work, value
-        self.bound = min(self.tree.bound, self.configurations.bound, self.listing.bound, self.supersets.bound)
+        self.bound = min(
+            self.tree.bound, self.configurations.bound, self.enumeration.bound, self.supersets.bound
+        )
         levels = self.scenes.db(value), self.scenes.db(max(self.bound, value))
         nodes = self.tree.summary["nodes"] + self.configurations.nodes
         self.trace.append((self.evaluator.work, *levels, nodes))
@@ -219,20 +223,20 @@ class _Solver:
     @property
     def _affordable(self) -> float:
         """The most work that may still go into a search that is sure to end with a proof."""
-        return min(self.most_with_listing - self.evaluator.work, self.stopping.work_in_time(), MOST_WORK)
+        return min(self.most_with_enumeration - self.evaluator.work, self.stopping.work_in_time(), MOST_WORK)
 
     def _plan_more_work(self) -> None:
-        """Begin a listing if that is due. Once the work is spent, grant more where that is likely to pay.
+        """Begin an enumeration if that is due. Once the work is spent, grant more where that may pay.
 
         Nobody knows how soon the trees would finish. So they go on until they have cost as much as the
-        listing would, or less where the gap is wide, or until their work is spent.
+        enumeration would, or less where the gap is wide, or until their work is spent.
         """
         spent, out_of_work = self.evaluator.work, self.stopping.ended == Stop.WORK
         affordable = self._affordable
         far_from_done = self.bound > self.cutoff * _WIDE > 0
-        worthwhile = np.inf if out_of_work else spent * (_LISTING_EARLY if far_from_done else 1)
-        if Part.LISTING in self.parts and self.listing.total_work <= min(affordable, worthwhile):
-            self.phase = Phase.LISTING
+        worthwhile = np.inf if out_of_work else spent * (_ENUMERATION_EARLY if far_from_done else 1)
+        if Part.ENUMERATION in self.parts and self.enumeration.total_work <= min(affordable, worthwhile):
+            self.phase = Phase.ENUMERATION
             self.stopping.work = max(self.stopping.work, spent + 2 * affordable)  # its work is an estimate
         elif out_of_work and self.supersets.work_left <= affordable:
             self.stopping.work = spent + _SHORTEST_TURN
@@ -262,8 +266,8 @@ class _Solver:
             case Phase.CONFIGURATIONS_FIRST | Phase.FIRST_CLIMB:
                 self._start()
                 self.phase = Phase.TAKING_TURNS if self.channels <= SMALL else Phase.TREE_SECOND
-            case Phase.LISTING:
-                self.listing.advance(SLICE)
+            case Phase.ENUMERATION:
+                self.enumeration.advance(SLICE)
             case Phase.ONLY_SEARCHING:
                 self._iterate_local_search()
             case Phase.TAKING_TURNS if self._supersets_are_due():

@@ -3,14 +3,14 @@ import pytest
 from oracle import Oracle, random_case, random_strategies
 
 import mimoselect as ms
-from mimoselect.checker import listing
+from mimoselect.checker import enumeration
 from mimoselect.checker.feasibility import FREE, OFF, ON, Masks, Refusal
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_a_listed_leaf_is_bounded_by_its_best_mask(seed, monkeypatch):
+def test_an_enumerated_leaf_is_bounded_by_its_best_mask(seed, monkeypatch):
     """The leaves come from branching on random variables, so together they hold every mask."""
-    monkeypatch.setattr(listing, "_BLOCK", 8 if seed % 3 == 0 else 2**16)
+    monkeypatch.setattr(enumeration, "_BLOCK", 8 if seed % 3 == 0 else 2**16)
     scenario, rng = random_case(seed, ("plain", "rules")[seed % 2], most=12), np.random.default_rng(seed)
     for strategy in random_strategies(scenario, seed):
         masks = Masks(scenario, strategy)
@@ -26,12 +26,14 @@ def test_a_listed_leaf_is_bounded_by_its_best_mask(seed, monkeypatch):
             leaves[:, variable] = np.repeat([OFF, ON], len(leaves) // 2)
         best = hs.max(initial=-np.inf)
         for states in (masks.start[None], leaves):
-            assert listing.listed_bound(problem.A, problem.a, masks, states) == pytest.approx(best, rel=2e-8)
+            assert enumeration.enumerated_bound(problem.A, problem.a, masks, states) == pytest.approx(
+                best, rel=2e-8
+            )
         for leaf in leaves:
             inside = ((variables == leaf) | (leaf == FREE)).all(axis=1)
-            bound = listing.listed_bound(problem.A, problem.a, masks, leaf[None])
+            bound = enumeration.enumerated_bound(problem.A, problem.a, masks, leaf[None])
             assert bound >= hs[inside].max(initial=-np.inf) * (1 - 1e-11)
-            assert listing._most_masks(masks, leaf) >= inside.sum()
+            assert enumeration._most_masks(masks, leaf) >= inside.sum()
 
 
 @pytest.mark.parametrize("strategy", [ms.Joint(64), ms.MFC(2, 8), ms.Hybrid(10, 8, 8)])
@@ -39,4 +41,4 @@ def test_too_many_masks_are_refused_at_once(strategy):
     scenario = ms.load_scenario("cascade-12x16")
     masks, problem = Masks(scenario, strategy), scenario.problem()
     with pytest.raises(Refusal, match="too many masks"):
-        listing.listed_bound(problem.A, problem.a, masks, masks.start[None])
+        enumeration.enumerated_bound(problem.A, problem.a, masks, masks.start[None])

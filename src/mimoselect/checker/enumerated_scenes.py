@@ -1,4 +1,4 @@
-"""The value of listed masks over many scenes.
+"""The value of enumerated masks over many scenes.
 
 Most masks fall short in one of a few scenes, which a Cholesky factor shows. The rest are scored in full.
 """
@@ -17,7 +17,7 @@ _MOST_SCORED = 2**14  # masks that are scored in full
 _MOST_WORK = 2**36  # entries of factors and of steering vectors
 
 
-class ListedScenes:
+class EnumeratedScenes:
     """For a worst case, the proof's rows of scenes are tried in turn. Any scene bounds a worst case."""
 
     def __init__(self, proof: Proof, values: Values) -> None:
@@ -26,7 +26,7 @@ class ListedScenes:
         if values.mean:
             self.terms = values.mean_terms()
             return
-        require(len(proof.scenes), "the proof lists masks, but names no scene to try them in")
+        require(len(proof.scenes), "the proof enumerates masks, but names no scene to try them in")
         by_interference: dict[int, list[NDArray]] = {}
         for scene, angle in zip(proof.scenes.tolist(), proof.angles, strict=True):
             a = values.vectors(scene, np.array([angle]))
@@ -44,7 +44,9 @@ class ListedScenes:
             if len(picked):
                 picked = picked[~(self._h(A, vectors, picked) <= bound).any(axis=1)]
         self.scored += len(picked)
-        require(self.scored <= _MOST_SCORED, "too many of the masks that the proof lists are near its cutoff")
+        require(
+            self.scored <= _MOST_SCORED, "too many of the masks that the proof enumerates are near its cutoff"
+        )
         every = np.arange(len(self.values.own_problem.a))
         for c in (np.isin(every, on) for on in picked):
             if not (self.values.mean and self.values.of(c, _ROUGHLY)[1] <= bound):
@@ -65,7 +67,7 @@ class ListedScenes:
         """(masks, vectors): h = ‖L⁻¹ a_S‖² for R_SS = L Lᴴ, rounded up."""
         k = picked.shape[1]
         self.work += picked.size * (A.shape[1] + vectors.shape[1] + k)
-        require(self.work <= _MOST_WORK, "the masks that the proof lists take too much work to check")
+        require(self.work <= _MOST_WORK, "the masks that the proof enumerates take too much work to check")
         if (error := cholesky_error(A, k)) == np.inf:
             return np.full((len(picked), vectors.shape[1]), np.inf)
         kept, z = A[picked], vectors[picked]

@@ -11,7 +11,7 @@ from solver_parts import by_enumeration, interrupted
 from support import DATA
 
 import mimoselect as ms
-from mimoselect.checker import listing as checkers
+from mimoselect.checker import enumeration as checkers
 from mimoselect.checker.claims import ROUNDING_DB, Design
 from mimoselect.checker.feasibility import Masks
 from mimoselect.objectives.task import task_of
@@ -20,7 +20,7 @@ from mimoselect.paper.problem import vec
 from mimoselect.paper.strategies import STRATEGIES
 from mimoselect.results.proof import LISTED
 from mimoselect.solvers import walk
-from mimoselect.solvers.certified import listing, schedule
+from mimoselect.solvers.certified import enumeration, schedule
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.selection import result_of
 
@@ -49,7 +49,7 @@ def test_the_walk_meets_each_feasible_mask_once_and_no_other(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_listing_holds_against_brute_force_and_the_checker(seed):
+def test_an_enumeration_holds_against_brute_force_and_the_checker(seed):
     for scenario, task, cs in small_tasks(seed):
         problem = task.problem
         found = by_enumeration(task)
@@ -66,7 +66,7 @@ def test_a_listing_holds_against_brute_force_and_the_checker(seed):
     ("seed", "kind"),
     [*product(range(4), ["across", "sector", "sector and rules"]), (1, "mean over a sector")],
 )
-def test_a_listing_over_many_scenes_holds_and_a_low_cutoff_proves_no_less(seed, kind):
+def test_an_enumeration_over_many_scenes_holds_and_a_low_cutoff_proves_no_less(seed, kind):
     scenario = random_case(seed, kind)
     for strategy in random_strategies(scenario, seed):
         if not (found := by_enumeration(task := task_of(scenario, strategy))):
@@ -110,17 +110,17 @@ def test_few_channels_of_many_are_proven(case):
     assert ms.verify(CASCADE, result, True)
 
 
-def test_a_listing_that_is_cut_short_claims_nothing():
-    result = interrupted(CASCADE, ms.Joint(4), when=lambda phase: phase == schedule.Phase.LISTING)
+def test_an_enumeration_that_is_cut_short_claims_nothing():
+    result = interrupted(CASCADE, ms.Joint(4), when=lambda phase: phase == schedule.Phase.ENUMERATION)
     assert (result.stopped, result.optimal) == ("interrupt", False) and LISTED not in result.proof.kinds
     assert result.upper_bound_db > -11.846442 and ms.verify(CASCADE, result, True)
 
 
-def test_the_checker_accepts_the_size_of_any_listing():
+def test_the_checker_accepts_the_size_of_any_enumeration():
     assert walk.MOST_ENTRIES <= checkers.MOST_ENTRIES
     scenes = {}
     for design in (design for kind in STRATEGIES.values() for design in kind.designs(12, 16)):
-        if walk.walking_work(task_of(CASCADE, design, scenes)) <= listing.MOST_WORK:
+        if walk.walking_work(task_of(CASCADE, design, scenes)) <= enumeration.MOST_WORK:
             masks = Masks(CASCADE, design)
             assert checkers._most_masks(masks, masks.start) <= checkers.MOST_MASKS, design
 

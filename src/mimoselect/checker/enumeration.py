@@ -1,4 +1,4 @@
-"""The bound on a leaf whose masks are listed: try every one.
+"""The bound on a leaf whose masks are enumerated: try every one.
 
 With R_SS = L Lᴴ, a mask's h is ‖L⁻¹ a_S‖², and one more channel adds one row to L and one term to h. So masks
 that begin alike share their work. A mask whose h, with all that rounding may hide, might be the highest is
@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mimoselect.checker.enumerated_scenes import EnumeratedScenes
 from mimoselect.checker.feasibility import FREE, OFF, ON, Masks, require
-from mimoselect.checker.listed_scenes import ListedScenes
 from mimoselect.checker.ridge import cholesky_error, regressed
 
-MOST_MASKS = 2**33  # in all the listed leaves of one proof
+MOST_MASKS = 2**33  # in all the enumerated leaves of one proof
 _MOST_WORK = 16 * MOST_MASKS  # entries of L to work out, since long masks and strong jammers cost more
 _REGRESSION_WORK = 2**14  # the least that scoring one mask again counts for
 MOST_ENTRIES = 2**25  # k (MN)², which limits the memory
@@ -44,28 +44,28 @@ class Candidates(NamedTuple):
     picked: NDArray  # (length, rows): the channels of the partial mask
 
 
-def listed_bound(
+def enumerated_bound(
     A: NDArray,
     a: NDArray,
     masks: Masks,
     states: NDArray,
     cutoff: float = -np.inf,
-    scenes: ListedScenes | None = None,
+    scenes: EnumeratedScenes | None = None,
 ) -> float:
     """The cutoff, raised to a bound on h over the masks of these leaves that obey the rules on antennas.
 
     With `scenes` it is a bound on their value, which must be at most that h. An `a` of NaN says nothing.
     """
-    require(masks.k * masks.n**2 <= MOST_ENTRIES, "the proof lists masks that are too large to check")
+    require(masks.k * masks.n**2 <= MOST_ENTRIES, "the proof enumerates masks that are too large to check")
     count = 0
     for state in states:
         count += _most_masks(masks, state)
-        require(count <= MOST_MASKS, "the proof lists too many masks to check")
-    listing = _Listing(A, a, masks, cutoff, scenes)
+        require(count <= MOST_MASKS, "the proof enumerates too many masks to check")
+    enumeration = _Enumeration(A, a, masks, cutoff, scenes)
     with np.errstate(all="ignore"):  # a value that is not a number is scored again
         for some in np.array_split(states, 1 + len(states) * masks.n // _BLOCK):
-            listing.extend(listing.first_candidates(some))
-    return listing.bound
+            enumeration.extend(enumeration.first_candidates(some))
+    return enumeration.bound
 
 
 def _most_masks(masks: Masks, state: NDArray) -> int:
@@ -86,11 +86,11 @@ def _most_masks(masks: Masks, state: NDArray) -> int:
     return ways(rx, masks.k_r) * min(on_any, on_few)
 
 
-class _Listing:
+class _Enumeration:
     """Goes through masks, and keeps the highest `bound` on the h of one."""
 
     def __init__(
-        self, A: NDArray, a: NDArray, masks: Masks, bound: float, scenes: ListedScenes | None
+        self, A: NDArray, a: NDArray, masks: Masks, bound: float, scenes: EnumeratedScenes | None
     ) -> None:
         self.A, self.a, self.masks, self.bound, self.scenes = A, a, masks, bound, scenes
         self.work = 0
@@ -137,7 +137,7 @@ class _Listing:
 
     def _spend(self, work: int) -> None:
         self.work += work
-        require(self.work <= _MOST_WORK, "the masks that the proof lists take too much work to check")
+        require(self.work <= _MOST_WORK, "the masks that the proof enumerates take too much work to check")
 
     def _pairs(self, rows: Candidates) -> Iterator[tuple[NDArray, NDArray]]:
         """In blocks, each row that can be picked next, paired with each row that can then follow it."""

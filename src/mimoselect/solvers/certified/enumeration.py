@@ -1,7 +1,7 @@
-"""Listing the masks, where that is cheaper than bounding them.
+"""Enumerating the masks, where that is cheaper than bounding them.
 
 With fewer channels than the interference has dimensions, the relaxation is loose and prunes little, but the
-masks are few. This serves any objective, but no sidelobe limit, which the checker's listing does not apply.
+masks are few. This serves any objective, but no sidelobe limit, which the checker's does not apply.
 """
 
 from dataclasses import replace
@@ -11,16 +11,16 @@ import numpy as np
 
 from mimoselect.paper.problem import vec
 from mimoselect.results.proof import LISTED, Proof
-from mimoselect.solvers.enumeration import batches, listing_work, offer_all
+from mimoselect.solvers.enumeration import batches, enumeration_work, offer_all
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.walk import can_sift, walking_work
 
-MOST_WORK = 1e10  # of a listing, which keeps it within what the checker accepts
+MOST_WORK = 1e10  # of an enumeration, which keeps it within what the checker accepts
 _TRIALS = 64  # random masks that show how many pass the one scene by which the walk sifts
 
 
-class Listing:
-    """Lists one task's masks. Its bound is infinite until it has tried them all, and then `proven` times the
+class Enumeration:
+    """Its bound is infinite until it has tried all of the task's masks, and then `proven` times the
     incumbent's value, which leaves the checker room for its own tolerances."""
 
     def __init__(self, evaluator: Evaluator, proven: float) -> None:
@@ -29,20 +29,20 @@ class Listing:
 
     @cached_property
     def total_work(self) -> float:
-        """About the work of the whole listing, which is infinite if the task does not suit."""
+        """About the work of the whole enumeration, which is infinite if the task does not suit."""
         evaluator, task, rates = self.evaluator, self.evaluator.task, self.evaluator.rates
         masks = task.feasible.feasible_set
         if task.feasible.sidelobes or masks.size() > MOST_WORK or not can_sift(task):
             return np.inf
         if task.simple or task.scenes.mean:
-            return listing_work(task)
+            return enumeration_work(task)
         if evaluator.incumbent is not None:
             evaluator.rows(evaluator.incumbent)  # which puts its worst scene first
         trials = vec(masks.round(np.random.default_rng(0).random((_TRIALS, masks.N, masks.M))))
         in_first_scene = evaluator.sampled_values(trials, floors=np.inf)
         passing = masks.size() * (1 + np.sum(in_first_scene > evaluator.to_beat)) / _TRIALS
         scoring = passing * (rates.factorisation(masks.k) + rates.regression(masks.k))
-        return min(listing_work(task), walking_work(task) + scoring)
+        return min(enumeration_work(task), walking_work(task) + scoring)
 
     def advance(self, work: float) -> None:
         evaluator, until = self.evaluator, self.evaluator.work + work
