@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from enum import Enum, auto
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +10,9 @@ from numpy.typing import NDArray
 from mimoselect.objectives.task import Task
 from mimoselect.progress import progress_bar
 from mimoselect.results.proof import Proof
-from mimoselect.solvers import greedy
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
 from mimoselect.solvers.certified.enumeration import MOST_WORK, Enumeration
-from mimoselect.solvers.certified.local.search import WINDOW, LocalSearch, Scored
+from mimoselect.solvers.certified.local.iterated import IteratedSearch
 from mimoselect.solvers.certified.stopping import Stop, StoppingRule
 from mimoselect.solvers.certified.supersets import Supersets
 from mimoselect.solvers.certified.tree.search import Tree
@@ -37,8 +35,6 @@ _SHORTEST_TURN = 1e7
 _HEAD_START = 2e7  # on a small array, the configuration tree then has until this much work is spent
 _CONFIGURATIONS_FROM = 1e7  # on a larger one, it does not begin before this much is
 _TRAILING_SHARE = 0.2  # the tree with the worse bound gets this much work for each unit that the other gets
-_ACCEPTANCE = 3e-3  # the search moves on from any mask within this fraction of the incumbent...
-_WIDE_ACCEPTANCE = 2e-2  # ...or within this, with many scenes or a sidelobe limit
 _WIDE = 1.25  # a bound this far above the incumbent, about 1 dB, says little about where to search
 _OPEN = 1.1  # one this far above it, about 0.4 dB, as with few channels or strong clutter...
 _OVERTIME = 4.0  # ...earns a single scene this many times the default work
@@ -49,7 +45,6 @@ _ENUMERATION_EARLY = (
 )
 _SUPERSETS_EARLY = 2.0  # the supersets may take this many times the work of the rest, to end with a proof...
 _SUPERSETS_SHARE, _HOPELESS = 0.02, 1e12  # ...and otherwise this fraction, unless they would need this much
-_RESTARTS_FROM, _RESTART_SHARE = 1e8, 0.8  # from this much work, restarts get this much of the search's
 _TINY = 1000  # so few masks go to the tree first, since downloaded chapters draw its proof of a toy
 _HISTORY = 200  # about the most points that are kept of a solve's history
 _USUAL = WorkLimit()
@@ -85,7 +80,7 @@ def solve(
     evaluator = Evaluator(task, rescale=Part.DIAGONAL in limit.parts)
     with StoppingRule(evaluator, usual if limited else np.inf, deadline) as stopping, ExitStack() as closing:
         solver = _Solver(evaluator, options, limit, stopping, usual)
-        solver.warm_start(starts)
+        solver.local.warm_start(starts)
         name, bar = task.strategy.name, None
         while not (stopped := solver.take_stock()):
             if evaluator.work > SLICE:  # setting a bar up would slow the quickest solves by a tenth
@@ -137,7 +132,7 @@ class _Solver:
             evaluator.offer(rounded)
         self.configurations = ConfigurationTree(evaluator, wanted=Part.CONFIGURATIONS in limit.parts)
         self.trace: list[tuple[float, float, float, int]] = []
-        self.current: Scored | None = None  # the local search's
+        self.local = IteratedSearch(self)
         self.enumeration = Enumeration(evaluator, self.proven)
         self.supersets = Supersets(evaluator, wanted=Part.SUPERSETS in limit.parts)
         self.phase = Phase.TREE_FIRST if self.channels <= SMALL else Phase.FIRST_CLIMB
@@ -145,11 +140,7 @@ class _Solver:
             self.phase = Phase.SUPERSETS_FIRST
         self.overtime = usual * _OVERTIME if limit == _USUAL and evaluator.task.simple else usual
         self.most_with_enumeration = usual + self.overtime if stopping.work < np.inf else np.inf
-        self.searched = self.restarted = self.improved_at = self.last_value = 0.0
-
-    @cached_property
-    def search(self) -> LocalSearch:
-        return LocalSearch(self.evaluator, self.stopping, self.options.seed)
+        self.improved_at = self.last_value = 0.0
 
     @property
     def cutoff(self) -> float:
@@ -158,28 +149,16 @@ class _Solver:
         return max(value * self.margin, self.floor) if value else self.floor
 
     @property
-    def _configurations_lead(self) -> bool:
+    def configurations_lead(self) -> bool:
         return self.configurations.bound < self.tree.bound
 
     @property
-    def _gap_is_wide(self) -> bool:
+    def gap_is_wide(self) -> bool:
         return self.bound > self.evaluator.incumbent_value * _WIDE > 0
 
     @property
-    def _gap_is_open(self) -> bool:
+    def gap_is_open(self) -> bool:
         return self.bound > self.evaluator.incumbent_value * _OPEN > 0
-
-    def warm_start(self, starts: Sequence[NDArray]) -> None:
-        if not starts:
-            return
-        tie_breaks = self.root[0] / (2 * self.channels)  # too small to change a feasible mask
-        rounded = (self.feasible.round(start + tie_breaks) for start in starts)
-        self._move_to_best([c for c in rounded if c is not None])
-        self.evaluator.work += len(starts) * self.evaluator.rates.exchanges(1)
-
-    def _move_to_best(self, cs: list[NDArray]) -> None:
-        if cs:
-            self.current = max(map(self.search.score, cs), key=self.search.penalised_value)
 
     def standing(self) -> str:
         """For the progress bar."""
@@ -240,9 +219,9 @@ class _Solver:
             self.stopping.work = max(self.stopping.work, spent + 2 * affordable)  # its work is an estimate
         elif out_of_work and self.supersets.work_left <= affordable:
             self.stopping.work = spent + _SHORTEST_TURN
-        elif out_of_work and self._gap_is_open and spent < self.overtime:
+        elif out_of_work and self.gap_is_open and spent < self.overtime:
             self.stopping.work = self.overtime
-        elif out_of_work and self._gap_is_open and self.overtime > self.usual and self._trees_have_stalled():
+        elif out_of_work and self.gap_is_open and self.overtime > self.usual and self._trees_have_stalled():
             self.phase, self.stopping.work = Phase.ONLY_SEARCHING, spent + _MORE_SEARCH * self.usual
 
     def _trees_have_stalled(self) -> bool:
@@ -264,17 +243,17 @@ class _Solver:
             case Phase.CONFIGURATIONS_FIRST if self._configurations_may_finish_soon():
                 self._branch_on_configurations(_FIRST_TURN / 4 + self.configurations.work)
             case Phase.CONFIGURATIONS_FIRST | Phase.FIRST_CLIMB:
-                self._start()
+                self.local.start()
                 self.phase = Phase.TAKING_TURNS if self.channels <= SMALL else Phase.TREE_SECOND
             case Phase.ENUMERATION:
                 self.enumeration.advance(SLICE)
             case Phase.ONLY_SEARCHING:
-                self._iterate_local_search()
+                self.local.iterate()
             case Phase.TAKING_TURNS if self._supersets_are_due():
                 work = min(self._turn, self.supersets.work + _FIRST_TURN)
                 self.supersets.advance(work, self.margin, self.floor)
-            case Phase.TAKING_TURNS if self.searched < self._search_share() * spent:
-                self._iterate_local_search()
+            case Phase.TAKING_TURNS if self.local.searched < self.local.share() * spent:
+                self.local.iterate()
             case _ if self._configurations_are_due():
                 self._branch_on_configurations(self._turn)
             case _:
@@ -301,22 +280,8 @@ class _Solver:
             return max(_CONFIGURATIONS_FROM, cost / 2) < spent < allowed - cost
         if not configurations.active or configurations.bound == np.inf:
             return configurations.active
-        ratio = configurations.work / (spent - self.searched - configurations.work)
-        return ratio < (1 / _TRAILING_SHARE if self._configurations_lead else _TRAILING_SHARE)
-
-    def _search_share(self) -> float:
-        if Part.LOCAL_SEARCH not in self.parts:
-            return 0
-        if self.evaluator.incumbent is None:
-            return 0.5
-        stalled = self.evaluator.work > self.usual + 3 * self.improved_at
-        if self.channels <= SMALL or stalled:
-            return 0.1
-        if self.channels > WINDOW:
-            return 0.9
-        if self.feasible.sidelobes:
-            return 0.8
-        return 0.5 if self._configurations_lead else 0.4
+        ratio = configurations.work / (spent - self.local.searched - configurations.work)
+        return ratio < (1 / _TRAILING_SHARE if self.configurations_lead else _TRAILING_SHARE)
 
     @property
     def _turn(self) -> float:
@@ -326,52 +291,3 @@ class _Solver:
 
     def _branch_on_configurations(self, work: float) -> None:
         self.configurations.branch(work, self.margin, self.floor)
-
-    def _start(self) -> None:
-        """Climb from the incumbent or, if that is worse, from the best warm start or the greedy mask."""
-        if Part.LOCAL_SEARCH not in self.parts:
-            return
-        if self.current:
-            c: NDArray | None = self.current.c
-        else:
-            eliminated = greedy.eliminate(self.evaluator.task, self.stopping.urgent)
-            c = self.feasible.round(eliminated + self.root[0] / 4)
-        self._move_to_best([start for start in (self.evaluator.incumbent, c) if start is not None])
-        if self.current and not self.stopping.urgent():
-            self._climb(self.current.c, min(2 * self.channels, 200))
-
-    def _iterate_local_search(self) -> None:
-        """Kick the current mask and climb again. On a large array each climb sees another window instead."""
-        evaluator, began, large = self.evaluator, self.evaluator.work, self.channels > WINDOW
-        if evaluator.incumbent is not None and (self.current is None or self.improved_at == began):
-            self.current = self.search.score(evaluator.incumbent)
-        if self._gap_is_wide and (c := self.feasible.round(self.tree.node.c)) is not None:
-            self.current = self.search.score(c)  # local optima are many, so start afresh from the last node
-        if self._configurations_lead:
-            self.current = self.search.score(self.configurations.rounded())
-        while evaluator.work < began + min(SLICE, began / 4) and not self.stopping.ended:
-            if self._restarts_are_due():
-                before = evaluator.work
-                self.search.restart()
-                self.restarted += evaluator.work - before
-            elif self.current is not None and large:
-                self._climb(self.current.c, 400)
-            elif self.current is not None:
-                self._climb(self.search.kick(self.current.c), 200)
-            elif (c := self.feasible.round(self.search.rng.random(self.channels))) is not None:
-                self._climb(c, 200)
-            else:
-                evaluator.work += evaluator.rates.exchanges(self.channels)
-        self.searched += evaluator.work - began
-
-    def _restarts_are_due(self) -> bool:
-        """With an open gap, local optima may be many. A short solve does not have to compile the annealer."""
-        suits = self.evaluator.task.simple and self._gap_is_open and self.evaluator.work > _RESTARTS_FROM
-        return suits and self.restarted < _RESTART_SHARE * self.searched
-
-    def _climb(self, c: NDArray, moves: int) -> None:
-        scored, penalised_value = self.search.climb(c, moves), self.search.penalised_value
-        leeway = _ACCEPTANCE if self.evaluator.exact and self.scenes.single else _WIDE_ACCEPTANCE
-        standard = self.evaluator.incumbent_value or (penalised_value(self.current) if self.current else 0)
-        if penalised_value(scored) > standard * (1 - leeway):
-            self.current = scored
