@@ -13,9 +13,9 @@ from mimoselect.objectives.task import task_of
 from mimoselect.paper.strategies import STRATEGIES
 from mimoselect.solvers.certified.local import annealing
 from mimoselect.solvers.certified.local.search import LocalSearch
-from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.selection import blas_threads
+from mimoselect.solvers.stopping import StoppingRule
 
 HARD_SCENES = 36
 FEW_CHANNELS = Path(__file__).parent.parent / "tests" / "data" / "optima-few-channels.json"

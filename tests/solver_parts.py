@@ -9,11 +9,11 @@ from mimoselect.solvers import certified
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
 from mimoselect.solvers.certified.enumeration import Enumeration
 from mimoselect.solvers.certified.local.search import LocalSearch
-from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.certified.supersets import Supersets
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.interface import Options, Solution, WorkLimit
 from mimoselect.solvers.selection import finished, result_of
+from mimoselect.solvers.stopping import StoppingRule
 
 
 def by_local_search(task):

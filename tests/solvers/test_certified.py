@@ -14,11 +14,11 @@ from mimoselect.solvers import certified
 from mimoselect.solvers.certified import schedule
 from mimoselect.solvers.certified.local import swaps
 from mimoselect.solvers.certified.local.search import LocalSearch
-from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.certified.tree import frontier
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.interface import Options, Part, WorkLimit
 from mimoselect.solvers.selection import result_of
+from mimoselect.solvers.stopping import StoppingRule
 
 pytestmark = pytest.mark.filterwarnings("ignore:the data hold a source")  # as a random covariance may
 

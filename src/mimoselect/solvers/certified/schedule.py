@@ -13,12 +13,12 @@ from mimoselect.results.proof import Proof
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
 from mimoselect.solvers.certified.enumeration import MOST_WORK, Enumeration
 from mimoselect.solvers.certified.local.iterated import IteratedSearch
-from mimoselect.solvers.certified.stopping import Stop, StoppingRule
 from mimoselect.solvers.certified.supersets import Supersets
 from mimoselect.solvers.certified.tree.search import Tree
 from mimoselect.solvers.clock import clock
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.interface import Options, Part, Solution, WorkLimit
+from mimoselect.solvers.stopping import Stop, StoppingRule
 from mimoselect.solvers.work import SLICE, SMALL, usual_work
 
 # `optimal` has to survive every tolerance on the way. In dB, and with the names of their own files:

@@ -10,11 +10,11 @@ from mimoselect.paper.masks import TIE, first_best
 from mimoselect.paper.problem import unvec, vec
 from mimoselect.solvers.certified.local import annealing
 from mimoselect.solvers.certified.local.swaps import SETTINGS, Window, tabu_search
-from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.fit import split_complex
 from mimoselect.solvers.greedy import residuals
 from mimoselect.solvers.jit import records
+from mimoselect.solvers.stopping import StoppingRule
 
 WINDOW = 192  # the most channels in one tabu search, whose matrix K then stays in the processor's cache
 _EXCHANGES = 128  # the most antenna exchanges scored at once

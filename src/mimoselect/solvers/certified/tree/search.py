@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.results.proof import Proof
-from mimoselect.solvers.certified.stopping import StoppingRule
 from mimoselect.solvers.certified.tree import kernels, proof_log
 from mimoselect.solvers.certified.tree.dual_bound import ActiveSet, DualBound
 from mimoselect.solvers.certified.tree.frontier import Frontier, empty_frontier
@@ -14,6 +13,7 @@ from mimoselect.solvers.certified.tree.propagation import side_constraints
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.fit import Regression
 from mimoselect.solvers.jit import records
+from mimoselect.solvers.stopping import StoppingRule
 from mimoselect.solvers.work import PYTHON_CALL, SLICE
 
 _ROOT_PRECISION = 1e-5  # the root is solved once its bound is within this fraction of the relaxation...
