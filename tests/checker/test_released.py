@@ -32,3 +32,8 @@ def test_released_proofs_verify(kind, capsys):
     out, err = capsys.readouterr()
     assert out.startswith("established: ")
     assert ("warning: with 60 snapshots" in err) == (kind == "measured")
+
+
+def test_a_released_enumeration_under_rules_verifies():
+    stem = DATA / "proofs-bce15df" / "enumerated-under-rules"
+    assert main(["verify", f"{stem}.toml", f"{stem}.json", "--proof", f"{stem}.proof"]) == 0
