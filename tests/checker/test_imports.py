@@ -13,13 +13,14 @@ ALLOWED = {
     "mimoselect.model.geometry": {"Array"},
     "mimoselect.model.rules": {"Rules"},
     "mimoselect.model.scenario": {"Scenario"},
+    "mimoselect.model.smoothness": {"GAUSS_WEIGHTS", "Panels", "Smoothness", "smoothness_of"},
     "mimoselect.paper.problem": {"Problem", "to_db"},
     "mimoselect.paper.strategies": {"STRATEGIES", "Joint", "Strategy"},
     # The records that it reads and writes.
     "mimoselect.results.front": {"Tradeoff"},
     "mimoselect.results.proof": {
         *("Proof", "EMPTY", "FIRST_CERTIFICATE"),
-        *("LINEAR", "MEAN", "MASK", "CONFIGURATION", "LISTED", "SUPERSETS"),
+        *("LINEAR", "MEAN", "MASK", "CONFIGURATION", "LISTED", "SUPERSETS", "PLACEMENTS"),
     },
     "mimoselect.results.result": {"Coverage", "Impossible", "Result", "Results"},
     "mimoselect.results.verification": {"FileNotes", "Verification"},

@@ -14,12 +14,11 @@ from mimoselect.checker.covariance import confirmed_diagonal
 from mimoselect.checker.feasibility import Masks, SidelobeLimit, require
 from mimoselect.checker.ridge import EPSILON, blocks, ridge, solver
 from mimoselect.checker.values import Values
-from mimoselect.results.proof import CONFIGURATION, MASK, MEAN, SUPERSETS, Proof
+from mimoselect.results.proof import CONFIGURATION, MASK, MEAN, PLACEMENTS, SUPERSETS, Proof
 
 _UNDERFLOW = 1e-200  # more than all that can be lost from numbers too small to hold
 _SAME_ANGLE = 1e-12  # degrees
 _MEAN_ROUNDING = 1e-12  # of a geometric mean, as a share of it
-_PHASE_ROUNDING = 1e-11  # of a term of the pattern, for each radian of its rate
 _LARGEST = 1e100  # under this, no sum and no product of two can overflow
 
 
@@ -41,7 +40,9 @@ class DualCertificates:
         self.scores = np.zeros((count, masks.n))
         self.conversions: dict[int, NDArray] = {}  # by interference, from the proof's basis to ours
         self.vectors = dict(zip(proof.owners.tolist(), proof.vectors, strict=True))
-        needing_vectors = np.flatnonzero(np.isin(proof.kinds, (MEAN, MASK, CONFIGURATION, SUPERSETS)))
+        needing_vectors = np.flatnonzero(
+            np.isin(proof.kinds, (MEAN, MASK, CONFIGURATION, SUPERSETS, PLACEMENTS))
+        )
         require(np.isin(needing_vectors, proof.owners).all(), "a certificate lacks its vector")
         same_objective = not len(proof.terms) if values.mean else MEAN not in proof.kinds
         require(same_objective, "the proof is for another objective")
@@ -133,15 +134,14 @@ class DualCertificates:
     def _add_cuts(self, sidelobes: SidelobeLimit | None) -> None:
         """A mask that obeys has 0 ≤ level · k · |μ| − Re(conj(μ) Σ c_i term_i), for any μ."""
         proof = self.proof
-        limited = sidelobes and sidelobes.applies(proof.directions)
-        require(limited, "the proof limits sidelobes that the rules do not")
-        assert sidelobes
-        level = sidelobes.level + _PHASE_ROUNDING * sidelobes.rate
+        assert sidelobes  # or `replay` would have refused the directions
         summed = np.bincount(proof.cuts[:, 0]) * EPSILON  # the rounding of each certificate's sums
         for some in blocks(np.arange(len(proof.cuts)), self.masks.n):
             owners, rows = proof.cuts[some].T
             mu = proof.multipliers[some]
-            np.add.at(self.constants, owners, abs(mu) * self.masks.k * (level + 2 * summed[owners]))
+            np.add.at(
+                self.constants, owners, abs(mu) * self.masks.k * (sidelobes.ceiling + 2 * summed[owners])
+            )
             distinct, rows = np.unique(rows, return_inverse=True)
             terms = sidelobes.terms(proof.directions[distinct])
             firsts = np.flatnonzero(np.diff(owners, prepend=-1))

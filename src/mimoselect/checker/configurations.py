@@ -1,4 +1,4 @@
-"""The configuration bound (7.6), a Lagrangian decomposition by transmitter.
+"""The configuration bound (C.3), a Lagrangian decomposition by transmitter.
 
 With the shared coefficients y fixed, each transmitter takes its best *configuration*, or set of receivers. It
 is charged a multiplier π for each channel, and ν ≥ 0 for being used at all. Those are then paid back at the

@@ -53,6 +53,10 @@ class EnumeratedScenes:
                 bound = float(np.max([bound, self.values.of(c)[1]]))
         return bound
 
+    def spend(self, work: int) -> None:
+        self.work += work
+        require(self.work <= _MOST_WORK, "the masks that the proof enumerates take too much work to check")
+
     def _mean(self, picked: NDArray) -> NDArray:
         """No less than each mask's geometric mean."""
         targets, rule, slack, scale = self.terms
@@ -66,8 +70,7 @@ class EnumeratedScenes:
     def _h(self, A: NDArray, vectors: NDArray, picked: NDArray) -> NDArray:
         """(masks, vectors): h = ‖L⁻¹ a_S‖² for R_SS = L Lᴴ, rounded up."""
         k = picked.shape[1]
-        self.work += picked.size * (A.shape[1] + vectors.shape[1] + k)
-        require(self.work <= _MOST_WORK, "the masks that the proof enumerates take too much work to check")
+        self.spend(picked.size * (A.shape[1] + vectors.shape[1] + k))
         if (error := cholesky_error(A, k)) == np.inf:
             return np.full((len(picked), vectors.shape[1]), np.inf)
         kept, z = A[picked], vectors[picked]

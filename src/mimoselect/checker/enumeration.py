@@ -22,6 +22,8 @@ _REGRESSION_WORK = 2**14  # the least that scoring one mask again counts for
 MOST_ENTRIES = 2**25  # k (MN)², which limits the memory
 _BLOCK = 2**16  # entries of arrays at one time, few enough for the processor's cache
 _CLOSE = 1e-8  # a bound that rounding has raised by no more than this share is not worked out again
+_DIRECTIONS_AT_ONCE = 8
+_NO_TERMS = np.zeros((0, 0))
 
 
 class Candidates(NamedTuple):
@@ -51,9 +53,11 @@ def enumerated_bound(
     states: NDArray,
     cutoff: float = -np.inf,
     scenes: EnumeratedScenes | None = None,
+    terms: NDArray = _NO_TERMS,
 ) -> float:
-    """The cutoff, raised to a bound on h over the masks of these leaves that obey the rules on antennas.
+    """The cutoff, raised to a bound on h over the masks of these leaves that obey the rules.
 
+    A mask breaks the sidelobe limit if its `terms` in one row sum to more than 1 in size.
     With `scenes` it is a bound on their value, which must be at most that h. An `a` of NaN says nothing.
     """
     require(masks.k * masks.n**2 <= MOST_ENTRIES, "the proof enumerates masks that are too large to check")
@@ -61,7 +65,7 @@ def enumerated_bound(
     for state in states:
         count += _most_masks(masks, state)
         require(count <= MOST_MASKS, "the proof enumerates too many masks to check")
-    enumeration = _Enumeration(A, a, masks, cutoff, scenes)
+    enumeration = _Enumeration(A, a, masks, cutoff, scenes, terms)
     with np.errstate(all="ignore"):  # a value that is not a number is scored again
         for some in np.array_split(states, 1 + len(states) * masks.n // _BLOCK):
             enumeration.extend(enumeration.first_candidates(some))
@@ -90,10 +94,17 @@ class _Enumeration:
     """Goes through masks, and keeps the highest `bound` on the h of one."""
 
     def __init__(
-        self, A: NDArray, a: NDArray, masks: Masks, bound: float, scenes: EnumeratedScenes | None
+        self,
+        A: NDArray,
+        a: NDArray,
+        masks: Masks,
+        bound: float,
+        scenes: EnumeratedScenes | None,
+        terms: NDArray,
     ) -> None:
         self.A, self.a, self.masks, self.bound, self.scenes = A, a, masks, bound, scenes
-        self.work = 0
+        self.work, self.terms = 0, terms
+        self.ruled = masks.conflicts.any() or len(masks.switches)
         self.R = A @ A.conj().T + np.eye(masks.n)
         self.per_group = masks.k if masks.joint else masks.k_m
         self.error = cholesky_error(A, masks.k)
@@ -155,6 +166,8 @@ class _Enumeration:
         if length % self.per_group and not self.masks.joint:  # a receiver that is begun must be finished
             can &= rows.group == rows.picked[-1] % self.masks.N
         picks = np.flatnonzero(can)
+        if self.ruled:
+            picks = picks[self._obey(np.vstack([rows.picked[:, picks], rows.channel[picks]]).T)]
         starts = picks + 1 if channels_to_come else group_stop[picks]
         counts = (stop if groups_to_come else group_stop)[picks] - starts
         blocks = np.flatnonzero(np.diff(counts.cumsum() * (length + 2) // _BLOCK)) + 1
@@ -189,18 +202,29 @@ class _Enumeration:
             picked=np.vstack([rows.picked.take(j, axis=1), pick], dtype=np.int16),
         )
 
+    def _obey(self, picked: NDArray) -> NDArray:
+        """For each row of channels, whether their antennas obey the rules."""
+        masks = self.masks
+        on = np.tile(masks.start[masks.n :] == ON, (len(picked), 1))
+        np.put_along_axis(on, np.hstack([picked % masks.N, masks.N + picked // masks.N]), True, axis=1)
+        return ~masks.too_many(on)
+
     def _score(self, rows: Candidates, upper: NDArray) -> None:
         """Raise the bound to cover the masks that these rows complete, whose h is at most `upper`."""
-        masks = self.masks
         upper = np.where(upper >= 0, upper, np.inf) if self.error < np.inf else np.full(len(upper), np.inf)
         high = np.flatnonzero(upper > self.bound)
         if not len(high):
             return
         picked, upper = np.vstack([rows.picked[:, high], rows.channel[high]]).T, upper[high]
-        on = np.tile(masks.start[masks.n :] == ON, (len(picked), 1))
-        np.put_along_axis(on, np.hstack([picked % masks.N, masks.N + picked // masks.N]), True, axis=1)
-        obeys = ~masks.too_many(on)
+        obeys = self._obey(picked)
         picked, upper = picked[obeys], upper[obeys]
+        for first in range(0, len(self.terms), _DIRECTIONS_AT_ONCE):
+            if not len(picked):
+                return
+            terms = self.terms[first : first + _DIRECTIONS_AT_ONCE, picked]
+            self._spend(terms.size // 4)
+            obeys = ~(abs(terms.sum(axis=2)) > 1).any(axis=0)
+            picked, upper = picked[obeys], upper[obeys]
         if self.scenes:
             self.bound = self.scenes.raised(self.bound, picked)
             return

@@ -18,6 +18,7 @@ OFF, ON, FREE = 0, 1, 2
 _SAME_DISTANCE = 1e-9  # a distance this close to the least, as a share of it, is far enough
 _MARGIN_DB = 0.01  # by which a mask may exceed the limit
 _SAME_SINE = 1e-12
+_PHASE_ROUNDING = 1e-11  # of a term of the pattern, for each radian of its rate
 
 
 class Refusal(Exception):
@@ -125,7 +126,7 @@ class Masks:
 
 
 class SidelobeLimit:
-    """The scenario's limit on the quiescent pattern (12.1)."""
+    """The scenario's limit on the quiescent pattern (13.1)."""
 
     def __init__(self, scenario: Scenario) -> None:
         rules, array = scenario.rules, scenario.array
@@ -139,6 +140,7 @@ class SidelobeLimit:
         self.x, _, self.z = 2 * np.pi * np.cos(np.radians(scenario.target.elevation)) * virtual.T
         self.flat = array.flat
         self.rate = np.pi * array.aperture + 1  # how fast a channel's phase can turn against the middle's
+        self.ceiling = self.level + _PHASE_ROUNDING * self.rate  # with what rounding can add to a pattern
 
     def terms(self, directions: NDArray) -> NDArray:
         """(directions, n): each channel's term of the pattern."""

@@ -13,12 +13,14 @@ from mimoselect.checker.certificates import DualCertificates, check_size
 from mimoselect.checker.enumerated_scenes import EnumeratedScenes
 from mimoselect.checker.enumeration import enumerated_bound
 from mimoselect.checker.feasibility import FREE, OFF, ON, Masks, SidelobeLimit, require
+from mimoselect.checker.placements import placement_bound
 from mimoselect.checker.supersets import superset_bound
 from mimoselect.checker.values import Values
-from mimoselect.results.proof import EMPTY, FIRST_CERTIFICATE, LINEAR, LISTED, SUPERSETS, Proof
+from mimoselect.results.proof import EMPTY, FIRST_CERTIFICATE, LINEAR, LISTED, PLACEMENTS, SUPERSETS, Proof
 
 _BLOCK = 2**19  # entries of states at one time
 _MOST_SCORES = 2**28  # certificates times channels
+_MOST_TERMS = 2**24  # of the pattern, by which enumerated masks are sifted
 _MOST_ENUMERATED = 2**27  # entries of the states of the leaves whose masks are enumerated
 
 
@@ -29,6 +31,8 @@ def replay(proof: Proof, values: Values, masks: Masks, sidelobes: SidelobeLimit 
     """
     _check_arrays(proof, values, masks)
     _check_indices(proof, values, masks)
+    limited = not len(proof.directions) or (sidelobes and sidelobes.applies(proof.directions))
+    require(limited, "the proof limits sidelobes that the rules do not")
     masks.adopt_cliques(proof.groups, proof.room)
     bound = -np.inf
     enumerated = []
@@ -41,11 +45,14 @@ def replay(proof: Proof, values: Values, masks: Masks, sidelobes: SidelobeLimit 
             enumerated.append(states[to_enumerate])
             entries = sum(map(len, enumerated)) * len(masks.start)
             require(entries <= _MOST_ENUMERATED, "the proof enumerates too many leaves")
-            dual = ~to_enumerate & (proof.kinds[numbers] != SUPERSETS)
+            dual = proof.kinds[numbers] < LISTED
             bound = certificates.bounds(states[dual], numbers[dual]).max(initial=bound)
             if not bound < np.inf:
                 return np.inf
-        of_enumerated = _enumerated_bound(proof, values, masks, np.concatenate(enumerated))
+        of_enumerated = _enumerated_bound(proof, values, masks, np.concatenate(enumerated), sidelobes)
+        if PLACEMENTS in proof.kinds:  # like that of the supersets, this bound holds for every mask
+            scenes, terms = EnumeratedScenes(proof, values), _terms(proof, masks, sidelobes)
+            bound = np.max([bound, placement_bound(masks, _cutoff(proof, PLACEMENTS), scenes, terms)])
         highest = np.max([bound, of_enumerated, _superset_bound(proof, values, masks)])
     return float(np.nan_to_num(highest, nan=np.inf, posinf=np.inf, neginf=-np.inf))
 
@@ -55,16 +62,31 @@ def _cutoff(proof: Proof, kind: int) -> float:
     return float(proof.vectors[proof.kinds[proof.owners] == kind, -1].max(initial=-np.inf))
 
 
-def _enumerated_bound(proof: Proof, values: Values, masks: Masks, states: NDArray) -> float:
+def _terms(proof: Proof, masks: Masks, sidelobes: SidelobeLimit | None) -> NDArray:
+    """(directions, n): a mask whose terms in one row sum to more than 1 in size breaks the sidelobe limit."""
+    require(len(proof.directions) * masks.n <= _MOST_TERMS, "the proof has too many directions to check")
+    if sidelobes is None:
+        return np.zeros((0, masks.n))
+    terms = sidelobes.terms(proof.directions) / (sidelobes.ceiling * masks.k)
+    return np.random.default_rng(0).permutation(terms)  # neighbours would rule out the same masks
+
+
+def _enumerated_bound(
+    proof: Proof, values: Values, masks: Masks, states: NDArray, sidelobes: SidelobeLimit | None
+) -> float:
     """The bound on all the leaves whose masks are to be tried. In one call, which limits the work."""
     if not len(states):
         return -np.inf
     problem, cutoff = values.own_problem, _cutoff(proof, LISTED)
+    terms = _terms(proof, masks, sidelobes)
     if values.scenario.objective is None:
-        return enumerated_bound(problem.A, problem.a, masks, states, cutoff / problem.snr) * problem.snr
+        return (
+            enumerated_bound(problem.A, problem.a, masks, states, cutoff / problem.snr, None, terms)
+            * problem.snr
+        )
     scenes = EnumeratedScenes(proof, values)
     A, vectors = scenes.rows[0] if scenes.rows else (problem.A, np.full((masks.n, 1), np.nan))
-    return enumerated_bound(A, vectors[:, 0], masks, states, cutoff, scenes)
+    return enumerated_bound(A, vectors[:, 0], masks, states, cutoff, scenes, terms)
 
 
 def _superset_bound(proof: Proof, values: Values, masks: Masks) -> float:
@@ -157,7 +179,7 @@ def _check_indices(proof: Proof, values: Values, masks: Masks) -> None:
     within(proof.branches[:, 0], 0, masks.n if masks.joint else len(masks.start), "variable")
     within(links, FIRST_CERTIFICATE - count + 1, len(proof.branches), "leaf or branch")
     within(np.concatenate([proof.terms[:, 0], proof.cuts[:, 0], proof.owners]), 0, count, "certificate")
-    within(proof.kinds, LINEAR, SUPERSETS + 1, "kind of certificate")
+    within(proof.kinds, LINEAR, PLACEMENTS + 1, "kind of certificate")
     within(proof.scenes, 0, len(values.scenario.scenes), "scene")
     within(proof.terms[:, 1], 0, len(proof.scenes), "scene")
     within(proof.cuts[:, 1], 0, len(proof.directions), "direction")

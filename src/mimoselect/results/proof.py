@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 EMPTY = -1  # a leaf whose choices break a count or a rule
 FIRST_CERTIFICATE = -2  # the leaf FIRST_CERTIFICATE − w is bounded by the certificate w
-# The kinds of dual certificate. The last two give only a cutoff, and the checker searches for itself.
-LINEAR, MEAN, MASK, CONFIGURATION, LISTED, SUPERSETS = range(6)
+# The kinds of dual certificate. The last three give only a cutoff, and the checker searches for itself.
+LINEAR, MEAN, MASK, CONFIGURATION, LISTED, SUPERSETS, PLACEMENTS = range(7)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
