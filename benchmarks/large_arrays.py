@@ -13,9 +13,9 @@ from mimoselect.objectives.task import task_of
 from mimoselect.paper.strategies import STRATEGIES
 from mimoselect.solvers.certified.local import annealing
 from mimoselect.solvers.certified.local.search import LocalSearch
+from mimoselect.solvers.certified.searcher import State
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.selection import blas_threads
-from mimoselect.solvers.stopping import StoppingRule
 
 HARD_SCENES = 36
 FEW_CHANNELS = Path(__file__).parent.parent / "tests" / "data" / "optima-few-channels.json"
@@ -185,7 +185,7 @@ def plain_restarts(scenario, seconds):
     """The best SINR of independent runs: the tabu search from a random mask or, where it suits, annealing."""
     task, until, seed = task_of(scenario, scenario.select[0]), time.perf_counter() + seconds, 0
     evaluator = Evaluator(task)
-    search = LocalSearch(evaluator, StoppingRule(evaluator, np.inf, np.inf), seed)
+    search = LocalSearch(State(evaluator, evaluator.proven))
     with blas_threads(1):
         while time.perf_counter() < until:
             if annealing.suits(task):

@@ -9,57 +9,66 @@ from mimoselect.solvers import certified
 from mimoselect.solvers.certified.configurations.search import ConfigurationTree
 from mimoselect.solvers.certified.enumeration import Enumeration
 from mimoselect.solvers.certified.local.search import LocalSearch
+from mimoselect.solvers.certified.placements import Placements
+from mimoselect.solvers.certified.searcher import State
 from mimoselect.solvers.certified.supersets import Supersets
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.interface import Options, Solution, WorkLimit
 from mimoselect.solvers.selection import finished, result_of
-from mimoselect.solvers.stopping import StoppingRule
+
+
+def state_of(task):
+    evaluator = Evaluator(task)
+    return State(evaluator, evaluator.proven)
+
+
+def any_mask(task):
+    return task.feasible.round(np.arange(len(task.problem.a)) % 7.0)
+
+
+def solution(searcher):
+    evaluator = searcher.evaluator
+    of_tree = certified.solve(evaluator.task, Options(proof=True, time_limit=0)).proof
+    bound = searcher.bound if evaluator.incumbent is None else max(searcher.bound, evaluator.incumbent_value)
+    return Solution(evaluator.incumbent, bound, proof=searcher.proof(of_tree))
 
 
 def by_local_search(task):
     """The mask after one climb."""
-    evaluator = Evaluator(task)
-    start = task.feasible.round(np.arange(evaluator.rates.channels) % 7.0)
-    return LocalSearch(evaluator, StoppingRule(evaluator, np.inf, np.inf), 0).climb(start, 10).c
+    return LocalSearch(state_of(task)).climb(any_mask(task), 10).c
 
 
 def by_configurations(task, work):
     """What the configuration tree alone finds, with a proof. A full solve uses it only on hard problems."""
-    evaluator = Evaluator(task)
-    tree = ConfigurationTree(evaluator)
+    tree = ConfigurationTree(state_of(task))
     if tree.first_work == np.inf:
         return None
-    evaluator.offer(task.feasible.round(np.arange(evaluator.rates.channels) % 7.0))
+    tree.evaluator.offer(any_mask(task))
     while tree.bound == np.inf:
-        tree.branch(1, 1 + 2e-8, 0)
-    tree.branch(work, 1 + 2e-8, 0)
-    scene = certified.solve(task, Options(proof=True, time_limit=0)).proof
-    return Solution(evaluator.incumbent, max(tree.bound, evaluator.incumbent_value), proof=tree.proof(scene))
+        tree.advance(1)
+    tree.advance(work)
+    return solution(tree)
 
 
-def by_enumeration(task):
-    """What enumeration the masks finds alone, with a proof."""
-    evaluator = Evaluator(task)
-    enumeration = Enumeration(evaluator, 1 + (5e-5 if task.scenes.sector else 2e-8))
-    if enumeration.total_work == np.inf:
-        return None
-    enumeration.advance(np.inf)
-    scene = certified.solve(task, Options(proof=True, time_limit=0)).proof
-    return Solution(evaluator.incumbent, enumeration.bound, proof=enumeration.proof(scene))
+def by_enumeration(task, kinds=(Placements, Enumeration)):
+    """What the first of these enumerations that suits the task finds alone, with a proof."""
+    for search in (kind(state_of(task)) for kind in kinds):
+        if search.total_work() < np.inf:
+            search.advance(np.inf)
+            return solution(search)
+    return None
 
 
 def by_supersets(task, rounds=10):
     """What so many of the superset search's ten rounds find alone, with a proof."""
-    evaluator = Evaluator(task)
-    search = Supersets(evaluator)
-    if search.work_left == np.inf or not task.feasible.plain:
+    search = Supersets(state_of(task))
+    if not (search.suits and task.feasible.plain):
         return None
     search._rounds_left = 10  # however few the masks are
-    evaluator.offer(task.feasible.round(np.arange(evaluator.rates.channels) % 7.0))
+    search.evaluator.offer(any_mask(task))
     for _ in range(rounds):
-        search.advance(np.inf, 1 + 2e-8, 0)
-    scene = certified.solve(task, Options(proof=True, time_limit=0)).proof
-    return Solution(evaluator.incumbent, search.bound, proof=search.proof(scene))
+        search.advance(np.inf)
+    return solution(search)
 
 
 def solved(scenario, strategy, parts):
@@ -69,14 +78,14 @@ def solved(scenario, strategy, parts):
     return finished(scenario, result_of(scenario, task, "certified", found, 0))
 
 
-def interrupted(scenario, strategy, when=lambda phase: True):
-    """The result of a search for the optimum, with Ctrl-C pressed at the first turn of such a phase."""
+def interrupted(scenario, strategy, when=lambda searcher: True):
+    """The result of a search for the optimum, with Ctrl-C pressed at the first turn of such a searcher."""
     task, before = task_of(scenario, strategy), signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         found = certified.solve(
             task,
             Options(gap=0, proof=True),
-            on_turn=lambda phase, _: when(phase) and signal.raise_signal(signal.SIGINT),
+            on_turn=lambda searcher, _: when(searcher) and signal.raise_signal(signal.SIGINT),
         )
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler

@@ -20,7 +20,7 @@ from mimoselect.paper.problem import vec
 from mimoselect.paper.strategies import STRATEGIES
 from mimoselect.results.proof import LISTED
 from mimoselect.solvers import walk
-from mimoselect.solvers.certified import enumeration, schedule
+from mimoselect.solvers.certified import enumeration
 from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.selection import result_of
 
@@ -111,7 +111,11 @@ def test_few_channels_of_many_are_proven(case):
 
 
 def test_an_enumeration_that_is_cut_short_claims_nothing():
-    result = interrupted(CASCADE, ms.Joint(4), when=lambda phase: phase == schedule.Phase.ENUMERATION)
+    result = interrupted(
+        CASCADE,
+        ms.Joint(4),
+        when=lambda searcher: searcher.work and type(searcher) is enumeration.Enumeration,
+    )
     assert (result.stopped, result.optimal) == ("interrupt", False) and LISTED not in result.proof.kinds
     assert result.upper_bound_db > -11.846442 and ms.verify(CASCADE, result, True)
 

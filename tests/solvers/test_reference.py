@@ -45,16 +45,16 @@ def test_ten_by_ten():
     assert results["factored"].optimal
     assert results["factored"].sinr_db == pytest.approx(15.369032, abs=1e-5)
     assert results["joint"].full_array_sinr_db == pytest.approx(17.597313, abs=1e-5)
-    for name, known, gap in (("joint", 17.3943, 0.1), ("mfc", 17.0563, 0.4), ("hybrid", 15.8604, 0.15)):
-        assert results[name].sinr_db > known - 0.01
+    for name, known, gap in (("joint", 17.3943, 0.004), ("mfc", 17.0563, 0.025), ("hybrid", 15.8604, 0.008)):
+        assert results[name].sinr_db > known - 1e-4
         assert known < results[name].upper_bound_db < results[name].sinr_db + gap
 
 
 def test_cascade():
     result = ms.select(ms.load_scenario("cascade-12x16"), "joint")
     assert result.full_array_sinr_db == pytest.approx(8.735583, abs=1e-5)
-    assert result.sinr_db > 7.1592 - 0.01
-    assert 7.1592 < result.upper_bound_db < result.sinr_db + 0.05
+    assert result.sinr_db > 7.1592
+    assert 7.1592 < result.upper_bound_db < result.sinr_db + 0.04
 
 
 @exact

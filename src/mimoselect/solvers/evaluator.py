@@ -12,11 +12,20 @@ from numpy.typing import NDArray
 from mimoselect.objectives.scenes import Discretisation
 from mimoselect.objectives.task import Task
 from mimoselect.paper.masks import TIE
+from mimoselect.solvers.clock import clock
 from mimoselect.solvers.diagonal import rescaled
 from mimoselect.solvers.fit import Regression, factorise, packed, regress, split_complex
 from mimoselect.solvers.jit import inner, kernel, signed
 from mimoselect.solvers.work import PYTHON_CALL, work_model
 
+# `optimal` has to survive every tolerance on the way. In dB, and with the names of their own files:
+#   _PROVEN + Problem.rounding + the checker's ROUNDING_DB ≤ OPTIMAL_DB, for one scene or a list;
+#   _PROVEN_IN_A_SECTOR + Scenes.allowance + both ends of the search's and the checker's enclosures
+#   ≤ OPTIMAL_IN_A_SECTOR_DB.
+# tests/solvers/test_tolerances.py holds them to that.
+_PROVEN = 2e-8  # a bound within this fraction of the incumbent needs no more work...
+_PROVEN_IN_A_SECTOR = 5e-5  # ...and within this, where `optimal` means 0.001 dB
+_MOST_AT_ONCE = 1e9  # the work of one call that scores masks, at worst
 _DIRECTION_PHASE = 0.2  # radians between sampled directions, which finds most peaks to 0.05 dB
 _MOST_ENTRIES = 2**21  # of the table of channels against directions
 _SAME = 1e-7  # a sampled value this close to the exact one has missed nothing
@@ -51,10 +60,11 @@ class Evaluator:
     up its `diagonals`, and `problems` and `discretisation` have each channel divided by the root of its own.
     """
 
-    def __init__(self, task: Task, rescale: bool = False) -> None:
+    def __init__(self, task: Task, rescale: bool = False, deadline: float = np.inf) -> None:
         self.task, self.problems, self.diagonals = task, task.scenes.problems, np.zeros((0, 0))
         if rescale and all(each.measured for each in task.scenes.scenario.environments):
-            diagonals, problems = zip(*map(rescaled, self.problems), strict=True)
+            each = (rescaled(problem, deadline - clock()) for problem in self.problems)
+            diagonals, problems = zip(*each, strict=True)
             if list(problems) != self.problems:
                 self.diagonals, self.problems = np.array(diagonals), list(problems)
         self.discretisation = self._rescaled(task.scenes.discretisation)
@@ -63,6 +73,7 @@ class Evaluator:
         self.incumbent: NDArray | None = None
         self.incumbent_value = self.work = 0.0
         self.exact = task.scenes.sector is None and not task.feasible.sidelobes  # the sample misses nothing
+        self.proven = 1 + (_PROVEN_IN_A_SECTOR if task.scenes.sector else _PROVEN)
         self.directions = self._sampled_directions()
         self.sample = self._laid_out()
         self._g = np.zeros((1, self.rates.channels))
@@ -73,6 +84,13 @@ class Evaluator:
     def to_beat(self) -> float:
         """A mask of higher value becomes the incumbent. The first one does even with a value of 0."""
         return -np.inf if self.incumbent is None else self.incumbent_value * (1 + TIE)
+
+    @property
+    def batch(self) -> int:
+        """How many masks may be scored between two looks at the clock."""
+        k, rates = self.task.feasible.feasible_set.k, self.rates
+        each = len(self.problems) * rates.factorisation(k) + len(self.order) * rates.regression(k)
+        return 1 + int(_MOST_AT_ONCE / each)
 
     def rows(self, c: NDArray) -> NDArray:
         """The scaled h of each row of the sample, for a mask or fractional weights.

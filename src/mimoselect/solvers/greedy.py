@@ -14,6 +14,7 @@ from mimoselect.objectives.task import Task
 from mimoselect.paper.masks import first_best
 from mimoselect.paper.problem import Problem, triangle, unvec, vec
 from mimoselect.solvers.interface import Options, Solution
+from mimoselect.solvers.stopping import Stop, deadline_of, watching
 
 _TIE = 1e-6  # losses this close are tied
 _FRAGILE = 1e-4  # an update that divides by less than this is replaced by a new factorisation
@@ -22,10 +23,11 @@ _MOST_ENTRIES = 2**17  # of the sampled targets
 
 
 def solve(task: Task, options: Options) -> Solution:
-    return Solution(eliminate(task))
+    with watching(deadline_of(options)) as urgent:
+        return Solution(eliminate(task, urgent), stopped=(urgent() or Stop.FINISHED).value)
 
 
-def eliminate(task: Task, hurry: Callable[[], bool] = lambda: False) -> NDArray:
+def eliminate(task: Task, hurry: Callable[[], object] = lambda: False) -> NDArray:
     """The greedy selection, whatever the rules.
 
     Once `hurry()` is true, what is left is rounded in one step.

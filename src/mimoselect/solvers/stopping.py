@@ -1,15 +1,12 @@
-"""When to stop: after an amount of work, at a deadline, or on Ctrl-C."""
+"""Why a search stops, and the two reasons that cannot wait: the deadline and Ctrl-C."""
 
-import signal
-import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
-from types import FrameType
-from typing import Self
+from math import inf
 
-from mimoselect.solvers.clock import clock
-from mimoselect.solvers.evaluator import Evaluator
-
-_SLOW_PACE = 5e8  # work in a second
+from mimoselect.solvers.clock import clock, ctrl_c
+from mimoselect.solvers.interface import Options
 
 
 class Stop(StrEnum):
@@ -22,42 +19,12 @@ class Stop(StrEnum):
     INTERRUPT = "interrupt"
 
 
-class StoppingRule:
-    """Watches the work that is spent. Inside `with`, a first Ctrl-C ends the search and a second raises."""
+def deadline_of(options: Options, otherwise: float = inf) -> float:
+    return otherwise if options.time_limit is None else clock() + options.time_limit
 
-    def __init__(self, evaluator: Evaluator, work: float, deadline: float) -> None:
-        self._evaluator, self.work, self._deadline = evaluator, work, deadline
-        self._interrupted = self._listening = False
 
-    def __enter__(self) -> Self:
-        main = threading.current_thread() is threading.main_thread()
-        self._listening = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if self._listening:
-            signal.signal(signal.SIGINT, self._interrupt)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self._listening:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def _interrupt(self, number: int, frame: FrameType | None) -> None:
-        if self._interrupted:
-            raise KeyboardInterrupt
-        self._interrupted = True
-
-    @property
-    def ended(self) -> Stop | None:
-        """Why the search must stop, if it must."""
-        if self._interrupted:
-            return Stop.INTERRUPT
-        if clock() >= self._deadline:
-            return Stop.TIME
-        return Stop.WORK if self._evaluator.work >= self.work else None
-
-    def work_in_time(self) -> float:
-        """The work that even a slow machine does before the deadline."""
-        return (self._deadline - clock()) * _SLOW_PACE
-
-    def urgent(self) -> bool:
-        """Whether even the steps that always run must be cut short."""
-        return self.ended in (Stop.INTERRUPT, Stop.TIME)
+@contextmanager
+def watching(deadline: float) -> Iterator[Callable[[], Stop | None]]:
+    """Gives a function that says why the search must stop at once, if it must."""
+    with ctrl_c() as pressed:
+        yield lambda: Stop.INTERRUPT if pressed() else Stop.TIME if clock() >= deadline else None

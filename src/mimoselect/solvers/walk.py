@@ -73,11 +73,15 @@ def rounding_error(problem: Problem, k: int) -> float:
     return float(2 * k * (3 * k + A.shape[1] + 8) * np.finfo(float).eps * largest)
 
 
+def accurate(task: Task) -> bool:
+    """Whether Cholesky factors are accurate enough to rule masks out, here and in the checker."""
+    k = task.feasible.feasible_set.k
+    return all(rounding_error(problem, k) < _MOST_ERROR for problem in task.scenes.problems)
+
+
 def can_sift(task: Task) -> bool:
-    """Whether Cholesky factors are small and accurate enough to rule masks out, here and in the checker."""
-    k, channels = task.feasible.feasible_set.k, len(task.problem.a)
-    errors = (rounding_error(problem, k) for problem in task.scenes.problems)
-    return k * channels**2 <= MOST_ENTRIES and all(error < _MOST_ERROR for error in errors)
+    """Whether the walk's stack of them is also small enough."""
+    return task.feasible.feasible_set.k * len(task.problem.a) ** 2 <= MOST_ENTRIES and accurate(task)
 
 
 def walking_work(task: Task) -> float:

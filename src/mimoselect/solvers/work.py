@@ -83,6 +83,10 @@ class WorkModel(NamedTuple):
         """Making one mask for `exhaustive`, without scoring it."""
         return 500 + 20 * self.channels
 
+    def subset(self) -> float:
+        """Making one subset of the transmitters or of the receivers, and holding it against the rules."""
+        return 400 + 0.1 * (self.M + self.N) ** 2
+
     def annealing_run(self, moves: int, k: int, k_c: int) -> float:
         """For masks of k channels, of which a move changes k_c."""
         return 3e5 + moves * (280 + 0.7 * k_c * k**2 + k**3 / 17)

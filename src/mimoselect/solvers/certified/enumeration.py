@@ -1,60 +1,81 @@
 """Enumerating the masks, where that is cheaper than bounding them.
 
 With fewer channels than the interference has dimensions, the relaxation is loose and prunes little, but the
-masks are few. This serves any objective, but no sidelobe limit, which the checker's does not apply.
+masks are few. This serves any objective and any rules.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimoselect.paper.problem import vec
 from mimoselect.results.proof import LISTED, Proof
+from mimoselect.solvers.certified.searcher import MOST_WORK, Searcher
 from mimoselect.solvers.enumeration import batches, enumeration_work, offer_all
-from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.walk import can_sift, walking_work
 
-MOST_WORK = 1e10  # of an enumeration, which keeps it within what the checker accepts
-_TRIALS = 64  # random masks that show how many pass the one scene by which the walk sifts
+_MOST_MASKS = 2**31  # which keeps it within what the checker accepts, whatever the rules rule out
+_NOT_BEFORE = 1e7  # a solve of less work neither pays for an estimate nor compiles the walk
+_TRIALS = 64  # random masks, which show how many obey the rules and how many the walk lets through
+_OVERRUN = 4.0  # it gives up after this many times its estimate, and the usual work
 
 
-class Enumeration:
-    """Its bound is infinite until it has tried all of the task's masks, and then `proven` times the
-    incumbent's value, which leaves the checker room for its own tolerances."""
+class Enumeration(Searcher):
+    """Its bound is infinite until it has tried every mask."""
 
-    def __init__(self, evaluator: Evaluator, proven: float) -> None:
-        self.evaluator, self.proven, self.bound = evaluator, proven, np.inf
-        self._batches, self._highest = batches(evaluator), -np.inf
+    kind = LISTED
 
-    @cached_property
+    def work_left(self) -> float:
+        if self.evaluator.work < _NOT_BEFORE or (total := self.total_work()) > MOST_WORK:
+            return np.inf
+        return total - self.work if self.work < _OVERRUN * total + self.state.usual else np.inf
+
     def total_work(self) -> float:
         """About the work of the whole enumeration, which is infinite if the task does not suit."""
-        evaluator, task, rates = self.evaluator, self.evaluator.task, self.evaluator.rates
-        masks = task.feasible.feasible_set
-        if task.feasible.sidelobes or masks.size() > MOST_WORK or not can_sift(task):
+        evaluator, masks = self.evaluator, self.evaluator.task.feasible.feasible_set
+        if self._estimates is None:
             return np.inf
-        if task.simple or task.scenes.mean:
-            return enumeration_work(task)
+        at_most, walking, in_first_scene = self._estimates
+        passing = masks.size() * (1 + np.sum(in_first_scene > evaluator.to_beat)) / _TRIALS
+        scoring = evaluator.rates.factorisation(masks.k) + evaluator.rates.regression(masks.k)
+        scoring += len(evaluator.directions) * evaluator.rates.direction(masks.k)
+        return float(min(at_most, walking if evaluator.task.simple else walking + passing * scoring))
+
+    @cached_property
+    def _estimates(self) -> tuple[float, float, NDArray] | None:
+        """The work whatever the rules, that of a walk under them, and the trials' values in its one scene."""
+        evaluator, task = self.evaluator, self.evaluator.task
+        masks = task.feasible.feasible_set
+        if masks.size() > _MOST_MASKS or not can_sift(task):
+            return None
         if evaluator.incumbent is not None:
             evaluator.rows(evaluator.incumbent)  # which puts its worst scene first
         trials = vec(masks.round(np.random.default_rng(0).random((_TRIALS, masks.N, masks.M))))
-        in_first_scene = evaluator.sampled_values(trials, floors=np.inf)
-        passing = masks.size() * (1 + np.sum(in_first_scene > evaluator.to_beat)) / _TRIALS
-        scoring = passing * (rates.factorisation(masks.k) + rates.regression(masks.k))
-        return min(enumeration_work(task), walking_work(task) + scoring)
+        obeying = trials[task.feasible.obey_limits(trials)]
+        walking = walking_work(task) * (1 + len(obeying)) / (1 + _TRIALS)
+        scored = obeying if walking < MOST_WORK and not task.simple else obeying[:0]
+        return enumeration_work(task), walking, evaluator.sampled_values(scored, floors=np.inf)
+
+    def _batches(self) -> Iterator[NDArray]:
+        return (cs for cs, _ in batches(self.evaluator))
+
+    @cached_property
+    def _steps(self) -> Iterator[None]:
+        return (step for cs in self._batches() for step in offer_all(self.evaluator, cs))
 
     def advance(self, work: float) -> None:
         evaluator, until = self.evaluator, self.evaluator.work + work
-        for cs, _ in self._batches:
-            self._highest = max(self._highest, offer_all(evaluator, cs))
+        for _ in self._steps:
             if evaluator.work >= until:
                 return
-        found = evaluator.incumbent is not None
-        self.bound = max(self._highest, evaluator.incumbent_value * self.proven) if found else -np.inf
+        self.bound = -np.inf if evaluator.incumbent is None else evaluator.incumbent_value * evaluator.proven
 
-    def proof(self, other: Proof) -> Proof:
-        """The proof of `bound`. `other` is any proof for the same task, and lends the scenes."""
-        rows, order = self.evaluator.discretisation, self.evaluator.order
-        proof = other.with_one_leaf(LISTED, max(self.bound, -1) / self.evaluator.task.scenes.value(0))
-        return replace(proof, scenes=rows.scene[order], angles=rows.angle[order])
+    def proof(self, of_tree: Proof) -> Proof:
+        evaluator, rows, order = self.evaluator, self.evaluator.discretisation, self.evaluator.order
+        proof = of_tree.with_one_leaf(self.kind, max(self.bound, -1) / evaluator.task.scenes.value(0))
+        return replace(
+            proof, scenes=rows.scene[order], angles=rows.angle[order], directions=evaluator.directions
+        )

@@ -19,8 +19,8 @@ from scipy.linalg.lapack import zgeqrf, ztrtrs
 
 from mimoselect.paper.problem import Problem
 from mimoselect.results.proof import SUPERSETS, Proof
+from mimoselect.solvers.certified.searcher import MOST_WORK, Searcher, State
 from mimoselect.solvers.enumeration import offer_all
-from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.fit import power
 from mimoselect.solvers.jit import inline, kernel, record_type, records, unsigned
 from mimoselect.solvers.work import DROP, PAIR, PYTHON_CALL, SMALL
@@ -28,7 +28,10 @@ from mimoselect.solvers.work import DROP, PAIR, PYTHON_CALL, SMALL
 _MOST_ENTRIES = 2**24  # of the stack of matrices
 _EPSILON = float(np.finfo(float).eps)
 _BATCH = 16  # masks that are scored at once
-_FEW_MASKS = 2 * 10**7  # with no more, on a small array, the first round is the last
+_FEW_MASKS = 2 * 10**7  # with no more, on a small array, the first round is the last...
+_HEAD_START = 1e7  # ...and it goes first for this much work, which is usually enough...
+_TINY = 1000  # ...unless they are so few: downloaded chapters draw the tree's proof of a toy
+_SHARE, _HOPELESS = 0.1, 1e12  # it has this share of the work, unless it would need this much
 _ROUNDS = 10
 _FIRST_GUESS = 10.0  # of the work, in inversions of R, so that a short solve does not pay for one
 _GROWTH = 3.0  # of the work from one round to the next, as measured on sample covariances
@@ -51,30 +54,39 @@ class Stack(NamedTuple):
     found: NDArray  # (masks, MN): masks that may beat the cutoff
 
 
-class Supersets:
+class Supersets(Searcher):
     """Searches in rounds, each with a lower cutoff (iterative deepening).
 
     So each round proves a bound, and its work foretells that of the last, whose cutoff is the solver's.
     """
 
-    def __init__(self, evaluator: Evaluator, wanted: bool = True) -> None:
-        self.evaluator, self.bound, self.work = evaluator, np.inf, 0.0
-        masks, self._n = evaluator.task.feasible.feasible_set, evaluator.rates.channels
-        self._drops = self._n - masks.k
-        fits = 0 < self._drops * self._n**2 <= _MOST_ENTRIES
-        self._suits = wanted and evaluator.task.simple and not masks.by_receiver and fits
-        self.is_quick = self._suits and self._n <= SMALL and masks.size() <= _FEW_MASKS
-        self._rounds_left = 1 if self.is_quick else _ROUNDS
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        masks, n = self.evaluator.task.feasible.feasible_set, self.evaluator.rates.channels
+        self._drops = n - masks.k
+        fits = 0 < self._drops * n**2 <= _MOST_ENTRIES
+        self.suits = self.evaluator.task.simple and not masks.by_receiver and fits
+        few = self.suits and n <= SMALL and masks.size() <= _FEW_MASKS
+        self._head_start = _HEAD_START if few and masks.size() > _TINY else 0
+        self._rounds_left = 1 if few else _ROUNDS
         self._round_work = self._last_round_work = 0.0
         self._level = -np.inf  # the highest cutoff of this round
 
-    @property
     def work_left(self) -> float:
-        """An estimate of the work that the rounds still need."""
-        if not (self._suits and self._rounds_left):
+        if self.work < self._head_start:
+            return 0
+        left = self._estimate()
+        return left if self.work + left <= MOST_WORK else np.inf
+
+    def share(self) -> float:
+        """A little work keeps the estimate fresh."""
+        return _SHARE if 0 < self.work < MOST_WORK and self._estimate() < _HOPELESS else 0.0
+
+    def _estimate(self) -> float:
+        if not (self.suits and self._rounds_left):
             return np.inf
         if not self.work:
-            return _FIRST_GUESS * self.evaluator.rates.inversion()
+            return max(_FIRST_GUESS * self.evaluator.rates.inversion(), _HEAD_START)
         this_round = max(self._round_work, _GROWTH * self._last_round_work)
         return this_round * _GROWTH ** (self._rounds_left - 1)
 
@@ -83,30 +95,27 @@ class Supersets:
         self.evaluator.work += self.evaluator.rates.inversion()
         return _first_stack(_bordered_inverse(self.evaluator.task.problem), self._drops)
 
-    def advance(self, work: float, margin: float, floor: float) -> None:
-        """Do this much work, or end the round. Masks within `margin` times the incumbent, or under `floor`,
-        are skipped."""
+    def advance(self, work: float) -> None:
+        """Do this much work, or end the round."""
         evaluator, began = self.evaluator, self.evaluator.work
         stack, cursor = self._stack, self._stack.cursor[0]
         if cursor["depth"] < 0:
             cursor["depth"], stack.nodes[0]["dropped"] = 0, self._drops - 2
-            lowest, full = max(evaluator.incumbent_value * margin, floor), stack.nodes[0]["h"]
+            lowest, full = self.state.cutoff, stack.nodes[0]["h"]
             self._level = lowest + (full - lowest) * (self._rounds_left - 1) / _ROUNDS
         while cursor["depth"] >= 0 and evaluator.work < began + work:
-            self._level = max(self._level, evaluator.incumbent_value * margin)
+            self._level = max(self._level, self.state.cutoff)
             _advance(stack, self._level, began + work - evaluator.work)
             evaluator.work += cursor["work"] + PYTHON_CALL
             self._round_work += cursor["work"]
-            offer_all(evaluator, stack.found[: cursor["found"]])
-        self.work += evaluator.work - began
+            list(offer_all(evaluator, stack.found[: cursor["found"]]))
         if cursor["depth"] < 0:
             self.bound = max(self._level, evaluator.to_beat)
             self._rounds_left -= 1
             self._last_round_work, self._round_work = self._round_work, 0.0
 
-    def proof(self, other: Proof) -> Proof:
-        """The proof of `bound`. `other` is any proof for the same task, and lends the scene."""
-        return other.with_one_leaf(SUPERSETS, self.bound / self.evaluator.task.scenes.value(0))
+    def proof(self, of_tree: Proof) -> Proof:
+        return of_tree.with_one_leaf(SUPERSETS, self.bound / self.evaluator.task.scenes.value(0))
 
 
 def _bordered_inverse(problem: Problem) -> NDArray:

@@ -24,14 +24,15 @@ from mimoselect.solvers.certified.configurations.bound import (
     table_of,
     workspace_for,
 )
+from mimoselect.solvers.certified.searcher import Searcher, State
 from mimoselect.solvers.certified.tree.node import FREE, OFF, ON
-from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.work import SMALL
 
 _MOST_RECEIVERS = 13  # a table has 2^receivers · receivers² entries
 _MOST_BYTES = 2**27  # of all the tables, and again of all the nodes
 _STEPS, _ROOT_STEPS = 6, 60  # of Newton's method at one node
 _ROOT_CARE = 30.0
+_RUSHED = 20.0  # its share of the work while it solves the roots
 Receivers = tuple[int, ...]
 
 
@@ -51,16 +52,16 @@ class ConfigurationNode:
         return np.asarray(np.arange(feasible_set.M)[:, None] * feasible_set.N + self.receivers)
 
 
-class ConfigurationTree:
-    """The tree for one task. Its bound is infinite until every root is solved.
+class ConfigurationTree(Searcher):
+    """Its bound is infinite until every root is solved.
 
     `first_work` is roughly what that takes, and is infinite for a task that this bound does not suit.
     """
 
-    def __init__(self, evaluator: Evaluator, wanted: bool = True) -> None:
-        self.evaluator = evaluator
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        evaluator, self.first_work = state.evaluator, np.inf
         self.problem, self.feasible_set = evaluator.task.problem, evaluator.task.feasible.feasible_set
-        self.nodes, self.work, self.first_work = 0, 0.0, np.inf
         self._size = R = self.feasible_set.k_g if self.feasible_set.by_receiver else self.feasible_set.N
         self._sets = comb(self.feasible_set.N, R)
         self._waiting = combinations(range(self.feasible_set.N), R)
@@ -76,27 +77,34 @@ class ConfigurationTree:
         rules_suit = feasible.plain or (feasible.limits is None and evaluator.rates.channels > SMALL)
         suitable = evaluator.task.scenes.single and rules_suit and private.ndim == 2 and private.size
         fits = R <= _MOST_RECEIVERS and 8 * self._sets * 2**R * R * (R + 1) <= _MOST_BYTES
-        if wanted and suitable and fits:
+        if suitable and fits:
             self.first_work = self._sets * evaluator.rates.configuration_root(R)
 
-    @property
-    def bound(self) -> float:
-        """A proven bound on the value of every feasible mask."""
-        if len(self._roots) < self._sets:
-            return np.inf
-        return max(-self._open[0][0] if self._open else -np.inf, self._pruned)
+    def share(self) -> float:
+        """The roots prove nothing until the last is solved, so they are begun late and then rushed."""
+        spent, state = self.evaluator.work, self.state
+        fits = spent + self.first_work < state.usual or state.allowed == np.inf  # overtime is not for them
+        if not self.active or not (self.work or (fits and spent > self.first_work / 2)):
+            return 0.0
+        return _RUSHED if self.bound == np.inf else 1.0
 
     @property
     def active(self) -> bool:
         """Whether there is anything left to do, and room to do it."""
         room = self.nodes * 8 * (self.evaluator.rates.channels + 2 * self.evaluator.rates.rank) < _MOST_BYTES
-        return room and self.bound > self._pruned
+        return room and self._highest > self._pruned
 
-    def branch(self, work: float, margin: float, floor: float) -> None:
-        """Do this much work. Masks within `margin` times the incumbent, or under `floor`, are skipped."""
-        began = self.evaluator.work
-        while self.evaluator.work < began + work and self.active:
-            cutoff = max(self.evaluator.incumbent_value * margin, floor, self._pruned)
+    @property
+    def _highest(self) -> float:
+        """The highest bound of a node that is open, or of a root that is yet to be solved."""
+        if len(self._roots) < self._sets:
+            return np.inf
+        return -self._open[0][0] if self._open else -np.inf
+
+    def advance(self, work: float) -> None:
+        until = self.evaluator.work + work
+        while self.evaluator.work < until and self.active:
+            cutoff = max(self.state.cutoff, self._pruned)
             if receivers := next(self._waiting, None):
                 self._add_root(receivers, cutoff)
                 continue
@@ -109,10 +117,13 @@ class ConfigurationTree:
                 node.children.append(child)
                 child.state.flat[node.choice] = value
                 self._solve(child, cutoff, _STEPS, 1.0)
-        self._offer(self.rounded())
-        self.work += self.evaluator.work - began
+        self._offer(self._rounded())
+        self.bound = max(self._highest, self._pruned)
 
-    def rounded(self) -> NDArray:
+    def suggestion(self) -> NDArray | None:
+        return self._rounded() if self.bound == self.state.bound else None
+
+    def _rounded(self) -> NDArray:
         """A mask close to the smooth maximum at the last node that was left open."""
         self.evaluator.work += self.evaluator.rates.exchanges(1)
         return vec(self.feasible_set.round(self._shares))
@@ -161,9 +172,8 @@ class ConfigurationTree:
         self.evaluator.offer(c, value)
         self._pruned = max(self._pruned, value)
 
-    def proof(self, other: Proof) -> Proof:
-        """The proof of `bound`. `other` is any proof for the same task, and lends the scene."""
-        return ProofWriter(self.feasible_set, self.problem.shared.shape[1], self._roots).proof(other)
+    def proof(self, of_tree: Proof) -> Proof:
+        return ProofWriter(self.feasible_set, self.problem.shared.shape[1], self._roots).proof(of_tree)
 
 
 class ProofWriter:

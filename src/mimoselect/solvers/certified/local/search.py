@@ -10,11 +10,10 @@ from mimoselect.paper.masks import TIE, first_best
 from mimoselect.paper.problem import unvec, vec
 from mimoselect.solvers.certified.local import annealing
 from mimoselect.solvers.certified.local.swaps import SETTINGS, Window, tabu_search
-from mimoselect.solvers.evaluator import Evaluator
+from mimoselect.solvers.certified.searcher import State
 from mimoselect.solvers.fit import split_complex
 from mimoselect.solvers.greedy import residuals
 from mimoselect.solvers.jit import records
-from mimoselect.solvers.stopping import StoppingRule
 
 WINDOW = 192  # the most channels in one tabu search, whose matrix K then stays in the processor's cache
 _EXCHANGES = 128  # the most antenna exchanges scored at once
@@ -40,8 +39,9 @@ class Scored(NamedTuple):
 class LocalSearch:
     """Walks from mask to mask, and offers the evaluator what it finds. It may pass through high sidelobes."""
 
-    def __init__(self, evaluator: Evaluator, stopping: StoppingRule, seed: int) -> None:
-        self.evaluator, self.stopping, self.rng = evaluator, stopping, np.random.default_rng(seed)
+    def __init__(self, state: State) -> None:
+        evaluator = state.evaluator
+        self.evaluator, self.state, self.rng = evaluator, state, np.random.default_rng(state.seed)
         self.feasible, self.feasible_set = evaluator.task.feasible, evaluator.task.feasible.feasible_set
         self.group = np.empty(evaluator.rates.channels, np.int64)
         self.group[self.feasible_set.members] = np.arange(len(self.feasible_set.members))[:, None]
@@ -90,7 +90,8 @@ class LocalSearch:
     def climb(self, c: NDArray, moves: int) -> Scored:
         """The mask after a tabu search from c, and then exchanges of antennas for as long as they gain."""
         scored = self.score(self._swap_channels(c, moves, self.feasible_set.k_t))
-        while not self.stopping.ended and len(cs := self._exchanges(scored.c, _EXCHANGES)):
+        most = min(_EXCHANGES, self.evaluator.batch)
+        while not self.state.ended() and len(cs := self._exchanges(scored.c, most)):
             discounts = np.exp(-np.minimum(self.strictness * self.evaluator.excess(cs), 200))
             enough = self.penalised_value(scored) * (1 + _LEAST_GAIN)
             penalised = self.evaluator.sampled_values(cs, enough / discounts) * discounts

@@ -4,16 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.results.proof import Proof
+from mimoselect.solvers.certified.searcher import WIDE_GAP, Searcher, State
 from mimoselect.solvers.certified.tree import kernels, proof_log
 from mimoselect.solvers.certified.tree.dual_bound import ActiveSet, DualBound
 from mimoselect.solvers.certified.tree.frontier import Frontier, empty_frontier
 from mimoselect.solvers.certified.tree.kernels import SUMMARY, Outcome, Search
 from mimoselect.solvers.certified.tree.node import Node, root_node
 from mimoselect.solvers.certified.tree.propagation import side_constraints
-from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.fit import Regression
 from mimoselect.solvers.jit import records
-from mimoselect.solvers.stopping import StoppingRule
 from mimoselect.solvers.work import PYTHON_CALL, SLICE
 
 _ROOT_PRECISION = 1e-5  # the root is solved once its bound is within this fraction of the relaxation...
@@ -23,12 +22,13 @@ _MOST_ENTERING = 6  # the most scenes, and the most directions, that one such lo
 _FIRST_ROOM = 2048  # open nodes
 
 
-class Tree:
-    """The tree for one task. Masks within `margin` times the incumbent, or under `floor`, are skipped."""
+class Tree(Searcher):
+    """The main tree, which every solve has."""
 
-    def __init__(self, evaluator: Evaluator, margin: float, floor: float, keep_proof: bool) -> None:
+    def __init__(self, state: State, keep_proof: bool) -> None:
+        super().__init__(state)
+        evaluator, margin, floor = state.evaluator, state.margin, state.floor
         feasible, n = evaluator.task.feasible, evaluator.rates.channels
-        self.evaluator = evaluator
         self.active = ActiveSet(evaluator)
         self.dual = self.active.dual
         self.node = root_node(feasible)
@@ -36,8 +36,8 @@ class Tree:
         summary = records(
             SUMMARY, margin=margin, floor=floor, pruned=-np.inf, bound=np.inf, exact=self._exact, last=np.inf
         )
-        incumbent, relaxed = np.zeros(n), np.zeros(n)
-        self.search = Search(summary, incumbent, relaxed, *side_constraints(feasible))
+        incumbent, state.relaxed = np.zeros(n), np.zeros(n)
+        self.search = Search(summary, incumbent, state.relaxed, *side_constraints(feasible))
         self.summary = summary[0]
         self.frontier = empty_frontier(self.node, self.dual, min(_FIRST_ROOM, 2**17 // n))
         self.log = proof_log.open_log(self.dual, self.node, keep_proof)
@@ -46,23 +46,19 @@ class Tree:
         self._make_room()
 
     @property
-    def bound(self) -> float:
-        """A proven bound on the value of every feasible mask."""
-        return max(self.frontier.bound(), float(self.summary["pruned"]))
-
-    @property
     def full(self) -> bool:
         """Whether the proof has reached its limit in size."""
         return self._keep_proof and self.log.size > proof_log.MOST_BYTES
 
-    def proof(self) -> Proof:
+    def written_proof(self) -> Proof:
         return self.log.proof(self.active, self.search.cliques, self._named_masks)
 
-    def relax(self, work: float, stopping: StoppingRule) -> float:
+    def relax(self, work: float) -> float:
         """Solve the relaxation at the root, with about this much work at most. Returns its bound."""
         status, until, feasible = self.active.status, self.evaluator.work + work, self.evaluator.task.feasible
         if feasible.limits and not feasible.limits.hold(feasible.always_on[None])[0]:
-            return -np.inf  # with no open node, and a proof that is one empty leaf
+            self.bound = -np.inf  # with no open node, and a proof that is one empty leaf
+            return self.bound
         rates = self.evaluator.rates
         regressions = status["scenes"] * rates.regression(rates.channels)
         cost = rates.step() + rates.factorisation(rates.channels) + regressions
@@ -70,22 +66,23 @@ class Tree:
         steps = int(np.clip(min(SLICE, work) / cost, 1, _ROOT_STEPS if fixed else _STEPS_BETWEEN_LOOKS))
         for taken in range(steps, _ROOT_STEPS + 1, steps):
             self._make_room()
-            done = kernels.solve_root(*self._parts(), steps, _ROOT_PRECISION)
+            done = kernels.advance(*self._parts(), steps, _ROOT_PRECISION, False) == Outcome.CLOSED
             self._charge()
             if self.frontier.open and self._generate_constraints(self.node.c):
                 self.summary["reached"], done = 0, False
-            if done or stopping.urgent() or (self.evaluator.work >= until and taken >= 10):
+            if done or self.state.urgent() or (self.evaluator.work >= until and taken >= 10):
                 break
+        self._note_bound()
         return float(self.summary["bound"])
 
-    def branch(self, work: float) -> None:
+    def advance(self, work: float) -> None:
         """Work on the open nodes."""
         evaluator, status = self.evaluator, self.active.status
         until, evaluated = evaluator.work + work, False
         self.frontier = self.frontier.with_room(2 + int(work / status["step"]))
         while True:
             self.summary["incumbent_value"] = evaluator.incumbent_value
-            outcome = kernels.explore(*self._parts(), until - evaluator.work, evaluated)
+            outcome = kernels.advance(*self._parts(), 0, float(until - evaluator.work), evaluated)
             self._charge(free=outcome == Outcome.NEEDS_ROOM)
             if self.summary["incumbent_value"] > evaluator.incumbent_value:
                 evaluator.offer(self.search.incumbent, float(self.summary["incumbent_value"]))
@@ -95,6 +92,18 @@ class Tree:
             self._make_room()
         if self.frontier.open:
             self._generate_constraints(self.node.c)
+        self._note_bound()
+
+    def share(self) -> float:
+        return 1.0
+
+    def suggestion(self) -> NDArray | None:
+        """With a wide gap local optima are many, so the search starts afresh from the last node."""
+        return self.evaluator.task.feasible.round(self.node.c) if self.state.gap > WIDE_GAP else None
+
+    def _note_bound(self) -> None:
+        self.bound = max(self.frontier.bound(), float(self.summary["pruned"]))
+        self.nodes = int(self.summary["nodes"])
 
     def _parts(self) -> tuple[Regression, DualBound, Search, Node, Frontier, proof_log.ProofLog]:
         return self.evaluator.model, self.dual, self.search, self.node, self.frontier, self.log
