@@ -171,7 +171,7 @@ def test_a_design_with_more_masks_than_a_float_holds_gets_its_visit():
 @pytest.mark.parametrize("strategy", [ms.Joint(2048), ms.MFC(32, 64), ms.Hybrid(60, 30, 60)])
 def test_the_effort_of_listing_is_a_number_on_the_largest_array(strategy):
     task = visits.Solver(ms.Scenario(ms.Array(64, 64), ms.Target(10, 0)), False).task(strategy)
-    assert visits.enumeration.listing_work(task) / visits.usual_work(task) > 1e6
+    assert visits.enumeration.enumeration_work(task) / visits.usual_work(task) > 1e6
 
 
 def test_an_array_with_millions_of_designs_is_refused_at_once():

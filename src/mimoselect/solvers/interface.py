@@ -52,7 +52,6 @@ class Part(Flag):
     ENUMERATION = auto()
     DIAGONAL = auto()
     PLACEMENTS = auto()
-    LISTING = ENUMERATION
 
 
 @dataclass(frozen=True)

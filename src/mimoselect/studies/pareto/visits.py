@@ -69,7 +69,7 @@ class Solver:
         began, seconds = clock(), float(np.clip(visit.deadline - time.time(), 0, visit.seconds))
         task = self.task(visit.strategy)
         unit = usual_work(task)
-        enumeration_effort = enumeration.listing_work(task) / unit
+        enumeration_effort = enumeration.enumeration_work(task) / unit
         effort, starts, annealing_work = visit.effort, visit.starts, 0.0
         if visit.anneal and annealing.suits(task) and effort < min(enumeration_effort, _MOST_ANNEALING):
             work = min(effort * unit, seconds * _SLOW_PACE)
