@@ -12,7 +12,7 @@ import pytest
 from mutants import KINDS, RELEASED, case_of, try_mutants
 
 import mimoselect as ms
-from mimoselect.checker import listing, supersets
+from mimoselect.checker import enumeration, supersets
 from mimoselect.cli import main
 from mimoselect.files.proofs import load_proof
 from mimoselect.files.results import to_json
@@ -235,7 +235,7 @@ def test_listed_leaves_take_limited_work(monkeypatch):
         return ms.verify(scenario, results["joint"], listed)
 
     assert verdict("plain") and verdict("scenes")
-    monkeypatch.setattr(listing, "_MOST_WORK", 100)
+    monkeypatch.setattr(enumeration, "_MOST_WORK", 100)
     assert "too much work" in verdict("plain").failed[0]
 
 
