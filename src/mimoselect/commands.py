@@ -7,12 +7,13 @@ use, so `verify` loads no solver.
 import logging
 import warnings
 from importlib import import_module
+from json import dumps
 from pathlib import Path
 from typing import Any, cast
 
 import mimoselect as ms
 from mimoselect.checks import InputError, InputWarning, located, shown
-from mimoselect.files.access import check_writable
+from mimoselect.files.access import check_writable, writing
 from mimoselect.files.results import to_json
 from mimoselect.files.scenarios import across_of, read_scenario
 from mimoselect.model import keys
@@ -115,6 +116,25 @@ def report(
 ) -> str:
     ms.report(_scenario(source, changes) if changes else source, out, results, time_limit=time_limit)
     return f"{out}: written"
+
+
+def suite(name: str, out: str, strategy: str | None = None) -> str:
+    ms.suite(name).save(out, strategy)
+    return f"{out}: written"
+
+
+def score(name: str, masks: str, json: bool = False, out: str = "", latex: str = "", **chosen: str) -> str:
+    from mimoselect.studies.benchmark import beside_baselines
+
+    if any(check_writable(file).resolve() == Path(masks).resolve() for file in (out, latex) if file):
+        raise InputError(f"{masks} holds the masks, which would be lost; write to another file")
+    scores = beside_baselines(ms.suite(name), masks, chosen.get("strategy"), chosen.get("baseline"))
+    if out:
+        scores.save(out)
+    if latex:
+        with writing(latex) as draft:
+            draft.write_text(scores.to_latex(), encoding="utf-8")
+    return dumps({"format": 1, "rows": scores.rows}) if json else repr(scores)
 
 
 def _scenario(source: str, arguments: dict[str, Any]) -> Scenario:
