@@ -1,6 +1,7 @@
 """One mask for many scenes."""
 
 import json
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -8,8 +9,10 @@ import scip_peer
 from harness import COMMAND, NAMES, at, duration, gap, goal, process, repeated, selected, table
 
 import mimoselect as ms
+from mimoselect.files.scenarios import scenario_of
 
 SCIP_SECONDS = 30
+DIPOLES = Path(__file__).parent.parent / "tests" / "data" / "antennas"
 MOVING_JAMMERS = {"jammer.0.angle": "16:24:1", "jammer.1.angle": "46:54:1"}
 
 
@@ -45,8 +48,10 @@ def sectors():
         table(["scenes", "strategy", "worst loss (dB)", "gap (dB)", "solve", "peak MB"], rows),
         f"`mimoselect tradeoff paper-5x5 --sector -40:25 --max-loss 3` takes {duration(run.seconds)} as a "
         f"whole process, and its choice is {'' if proven else 'not '}proven cheapest.",
-        "The next table has `paper-5x5` with and without patterns on both sides, in tables of 1° that ripple "
-        "by ±3 dB. Each time is the sum over the four strategies of the median of three solves.",
+        "The next table has sectors with and without tables of 1° on both sides. Flat tables leave the "
+        "problem as it is, and so show what the tables themselves cost. Rippled ones, of ±3 dB, and those of "
+        "simulated dipoles make it another problem, which can be harder or easier. Each time is the sum over "
+        "the four strategies of the median of three solves.",
         _with_patterns(),
     ]
 
@@ -64,17 +69,23 @@ def _with_patterns():
         "array.rx_pattern": rippled(5),
         "array.pattern_phase": "antenna",
     }
-    for objective in ("worst-loss", "worst-sinr", "mean-loss"):
-        for sector in ((0, 90), (-40, 25)):
-            changes = {"target.sector": sector, "across": ms.Across(objective=objective)}
-            ideal = ms.load_scenario("paper-5x5").replace(changes)
-            runs = [[repeated(each, name, 3) for name in NAMES] for each in (ideal, ideal.replace(tables))]
-            without, seconds = (sum(seconds for _, seconds in run) for run in runs)
-            label = f"{objective}, {sector[0]}° to {sector[1]}°"
-            goal(f"patterns, {label}: proven", all(result.optimal for result, _ in runs[1]), least=1)
-            goal(f"patterns, {label}: ratio to ideal elements", seconds / without, most=3)
-            rows.append([label, duration(without), duration(seconds), f"{seconds / without:.1f}"])
-    return table(["objective and sector", "ideal elements", "with patterns", "ratio"], rows)
+    flat = dict.fromkeys(("array.tx_pattern", "array.rx_pattern"), np.c_[azimuths, np.ones(len(azimuths))])
+    paper, cases = ms.load_scenario("paper-5x5"), {}
+    for objective, sector in (("worst-loss", (0, 90)), ("worst-loss", (-40, 25)), ("mean-loss", (0, 90))):
+        ideal = paper.replace({"target.sector": sector, "across": ms.Across(objective=objective)})
+        for name, changes in (("flat", flat), ("rippled", tables)):
+            cases[f"`paper-5x5`, {objective}, {sector[0]}° to {sector[1]}°, {name}"] = ideal.replace(changes)
+    for case in json.loads((DIPOLES / "optima.json").read_text()):
+        if "sector" in case["scenario"]["target"] and "tx_pattern" in case["scenario"]["array"]:
+            cases[f"dipoles, {case['name']}"] = scenario_of(case["scenario"], DIPOLES)
+    for label, real in cases.items():
+        ideal = real.replace({"array": ms.Array(real.array.tx, real.array.rx)})
+        runs = [[repeated(each, name, 3) for name in NAMES] for each in (ideal, real)]
+        without, seconds = (sum(seconds for _, seconds in run) for run in runs)
+        goal(f"patterns, {label}: proven", all(result.optimal for result, _ in runs[1]), least=1)
+        goal(f"patterns, {label}: ratio to ideal elements", seconds / without, most=3)
+        rows.append([label, duration(without), duration(seconds), f"{seconds / without:.1f}"])
+    return table(["scene and tables", "ideal elements", "with patterns", "ratio"], rows)
 
 
 def scenes():

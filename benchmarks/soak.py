@@ -20,7 +20,7 @@ from solver_parts import by_configurations, by_enumeration, by_supersets
 
 from mimoselect.checker.claims import Design
 from mimoselect.objectives.task import task_of
-from mimoselect.results.proof import LISTED, SUPERSETS
+from mimoselect.results.proof import LISTED, PLACEMENTS, SUPERSETS
 from mimoselect.solvers import certified
 from mimoselect.solvers.interface import Options
 from mimoselect.solvers.selection import blas_threads
@@ -53,7 +53,7 @@ def one_scene(seed, kind=None):
             found = by_supersets(task, rounds=int(rng.integers(1, 10)) if hurried else 10)
         if not found and rng.random() < BY_ENUMERATION:
             found = by_enumeration(task)
-        listed = bool(found) and LISTED in found.proof.kinds
+        listed = bool(found) and bool({LISTED, PLACEMENTS} & set(found.proof.kinds.tolist()))
         found = found or certified.solve(task, HURRIED[rng.integers(2)] if hurried else Options(proof=True))
         mask, value, bound = None, -np.inf, found.bound
         if found.c is not None:

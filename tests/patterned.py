@@ -57,10 +57,11 @@ def rows_of(array):
 
 @cache
 def _prepared(array, side):
+    """Under `auto`, the table must have its phases from the origin."""
     table = getattr(array, f"{side}_pattern")
     table = table[np.argsort(table[:, 0].real)]
     azimuths, rows = table[:, 0].real, table[:, 1:].copy()
-    if array.pattern_phase == "origin" and rows.shape[1] > 1:
+    if array.pattern_phase != "antenna" and rows.shape[1] > 1:
         rows /= [response(places(array, side), azimuth) for azimuth in azimuths]
     rows /= max(np.sqrt(np.mean(abs(row) ** 2)) for row in rows)
     for i in range(1, len(rows)):

@@ -14,6 +14,7 @@ _SAME_AZIMUTH = 1e-6  # degrees
 _WIDEST_SEAM = 90  # degrees between the last row and the first, in a table that goes all round
 _FLOOR = 1e-7  # the amplitude, −140 dB, that stands for an exact null
 _CLEARLY = 0.8  # the rows change clearly less under one reading, if by this share of another's change
+_MOST_DRIFT = 1.0  # wavelengths between an antenna and its phase centre
 
 
 def checked_table(value: Any, key: str, count: int, noun: str) -> NDArray:
@@ -66,6 +67,11 @@ class PatternTable:
             self.phase = self._reference(phase, *map(_change, (fields, centred, mirrored)))
             fields = centred if self.phase == "origin" else fields
         fields = fields / np.sqrt(np.mean(abs(fields) ** 2, axis=1).max())
+        if phase == "auto" and self.phase == "antenna" and (spread := _drift(azimuths, fields)) > _MOST_DRIFT:
+            self.doubts.append(
+                f"{key} fits no reading: its phases put antennas up to {spread:.1f} wavelengths from their "
+                'places; check the positions, and if it is the whole response, set pattern_phase = "origin"'
+            )
         seam = 360 - np.ptp(azimuths)
         if 0 < seam <= min(np.diff(azimuths).max() + 1e-3, _WIDEST_SEAM):  # it goes all round
             azimuths = np.r_[azimuths[-1] - 360, azimuths, azimuths[0] + 360]
@@ -135,6 +141,18 @@ def _change(fields: NDArray) -> float:
     unit = fields / np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1e-300)
     cosines = abs(np.sum(unit[:-1].conj() * unit[1:], axis=1))
     return float(np.sqrt(np.maximum(1 - cosines**2, 0)).mean())
+
+
+def _drift(azimuths: NDArray, fields: NDArray) -> float:
+    """How far off the farthest phase centre lies, in wavelengths, by any steady slopes near broadside."""
+    front = abs(azimuths) < 45
+    if front.sum() < 8:
+        return 0.0
+    rows = _aligned(fields[front])
+    steps = rows[:-1].conj() * rows[1:]
+    steady = abs(steps.sum(axis=0)) > 0.9 * abs(steps).sum(axis=0)
+    step = 2 * np.pi * np.diff(np.sin(np.radians(azimuths[front]))).mean()
+    return float(abs(np.angle(steps.sum(axis=0)) * steady).max() / step)
 
 
 def _aligned(fields: NDArray) -> NDArray:

@@ -76,7 +76,7 @@ def _patterns(left: Axes, right: Axes, found: Inspection, key: str) -> None:
         title=key, ylabel="gain (dB)", ylim=(max(gains_db.min(), _LOWEST_GAIN_DB) - 1, gains_db.max() + 1)
     )
     right.plot(azimuths, np.angle(fields, deg=True), ".", markersize=1.5)
-    right.set(title=f'read as "{found.pattern_phase[key]}"', ylabel="phase at the antenna (degrees)")
+    right.set(title=f'at each antenna, read as "{found.pattern_phase[key]}"', ylabel="phase (degrees)")
     for ax in (left, right):
         ax.set(xlabel="azimuth (degrees)", xlim=azimuths[[0, -1]])
 
@@ -98,6 +98,7 @@ def _spectra(ax: Axes, found: Inspection) -> None:
     for angle, power in found.peaks[:3]:
         ax.annotate(f"{angle:+.1f}°", (angle, power), (0, 4), textcoords="offset points", ha="center")
     ends = found.angles[0], found.angles[-1]
-    ax.set(xlabel="azimuth (degrees)", ylabel="dB over the noise", xlim=ends, xticks=np.linspace(*ends, 7))
+    ax.set(xlabel="azimuth (degrees)", ylabel="dB over the noise", xlim=ends)
+    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 3, 6]))
     ax.margins(y=0.15)
     legend_above(ax, 3)

@@ -58,7 +58,9 @@ def inspect(scenario: Scenario) -> Inspection:
     low, high = response.covered if response.tables else (-widest, widest)
     angles = np.linspace(low, high, min(1 + 1800 * int(1 + array.aperture / 100), _FINEST))
     a = scenario.scanned(angles)[channels]
-    parts, size = abs(vectors.conj().T @ a) ** 2, np.sum(abs(a) ** 2, axis=0)
+    sizes = np.sum(abs(a) ** 2, axis=0)
+    size = sizes.max()  # for all, or noise would peak where the patterns are weak
+    parts = abs(vectors.conj().T @ a) ** 2 * (size / sizes)
     spectrum = db(values @ parts / size**2)
     verdict, estimator = scenario.verdict, "none"
     if measured and snapshots:
