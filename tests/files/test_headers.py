@@ -39,6 +39,7 @@ def parts(spec):
         ("Gain (dBi),Phase (°),Gain (dBi),Phase (°)", "db0 deg0 db1 deg1"),
         ("dB20(S21),ang_rad(S21),dB20(S31),ang_rad(S31)", "db0 rad0 db1 rad1"),
         ("Betrag 1,Phase 1,Betrag 2,Phase 2\ndB,Grad,dB,Grad", "db0 deg0 db1 deg1"),
+        ("magnitudeDb1,phaseDeg1,GaindB2,PhaseRad2,notes", "db0 deg0 db1 rad1"),
         ("left_abs,right_abs,right_deg,left_deg", "mag0 mag1 deg1 deg0"),
         ("ant9,ant9 (deg),ant10,ant10 (deg)", "mag0 deg0 mag1 deg1"),
         ("Realteil A,Imaginärteil A,Imaginärteil B,Realteil B", "re0 im0 im1 re1"),
@@ -63,6 +64,8 @@ def test_pairs_of_columns_are_joined(saved, header, spec, locale):
         ("gain_db", "db0", abs(A), "no phase"),
         ("mag,phase", "mag0 deg0", A, "in degrees"),
         ("mag,phase", "mag0 rad0", A, "in radians"),
+        ("gain", "db0", PARTS["db"](A), "if they are in dB"),
+        ("dB and degrees", "db0 deg0", np.transpose(parts("db0 deg0")), "not used as a header"),
     ],
 )
 def test_what_a_header_leaves_open_is_named(saved, header, spec, expected, said):
@@ -137,6 +140,22 @@ def test_a_pattern_may_lack_values_and_phases(saved):
         read_pattern(saved(content + "77,90,0,-3\n"))
     with pytest.raises(ms.InputError, match="line 6"):
         read_pattern(saved(content + "77,0,2,1.O\n"))
+
+
+@pytest.mark.parametrize("header", ["az,gain_db", ",gain_db", "Cut 2\nAngle (deg),dBi"])
+@pytest.mark.parametrize("gap", ["", ",", ",-", ",#N/A"])
+def test_a_pattern_may_start_with_a_gap(saved, header, gap):
+    content = f"{header}\n-90{gap}\n0,0\n30,-20\n60,-40\n"
+    np.testing.assert_allclose(read_pattern(saved(content)), [[-90, np.nan], [0, 1], [30, 0.1], [60, 0.01]])
+
+
+def test_a_pattern_needs_its_azimuths_first(saved):
+    with pytest.raises(ms.InputError, match="azimuths first"):
+        read_pattern(saved("gain_db,azimuth\n-3,10\n0,0\n"))
+
+
+def test_a_title_does_not_make_phases_of_complex_numbers(saved):
+    np.testing.assert_array_equal(ms.read_matrix(saved(table("Steering at 15 deg", A[:, 0]))), A)
 
 
 def test_a_pattern_in_a_workbook(tmp_path):

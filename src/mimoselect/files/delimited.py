@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoselect.checks import InputError, shown
+from mimoselect.checks import InputError, InputWarning, shown
 from mimoselect.files import headers, tables
 from mimoselect.files.access import check_size, open_text
 from mimoselect.model.geometry import MAX_CHANNELS
@@ -23,7 +23,7 @@ _UNIT = re.compile(
     r"|db[a-z]*|lin(ear)?|deg(rees?)?|grad|°|rad(ians?)?|[kmg]?hz"
 )
 _PAIR = re.compile(r"(?<!\w)\( *([\d.eEdD+-]+) *, *([\d.eEdD+-]+) *\)")  # (1.5,-2), from C++ and Fortran
-_MISSING = re.compile(r"|-+|\?|na|n/a|#n/a|#nv|null|none|missing", re.IGNORECASE)
+_MISSING = re.compile(r"|-+|\?|na|n/a|#[a-z/0]+[!?]?|null|none|missing", re.IGNORECASE)
 
 
 class _Layout(NamedTuple):
@@ -31,7 +31,7 @@ class _Layout(NamedTuple):
     first: int  # the line on which the numbers start
     columns: Sequence[int]  # those that hold the matrix
     width: int  # no number may stand at or beyond this column
-    names: list[str]  # the header's, for all columns, if it has any
+    names: list[str]  # the header's, unless they are too few for the `width`, as a title's are
     ordering: list[int]  # the columns that say where each row belongs
     is_pattern: bool  # whether the rows are azimuths, in which values may be missing
 
@@ -69,7 +69,10 @@ def read_delimited(path: Path, sheet: str | None = None, is_pattern: bool = Fals
             rows = tables.split(plain(islice(file, layout.first - 1, None)), layout.delimiter)
             rows = (row for row in rows if not tables.is_comment(row))
             X = X[headers.row_order(path, layout.names, layout.ordering, rows)]
-    if not layout.names:
+    if len(layout.names) < layout.width:
+        if any(map(headers.is_a_part, layout.names)) and not X.imag.any():
+            message = f"{path}: {shown(layout.names)} is not used as a header; give one name for each column"
+            warnings.warn(message, InputWarning, stacklevel=4)
         return X
     interpret = headers.pattern if layout.is_pattern else headers.complex_columns
     return interpret(path, X, [layout.names[i] for i in layout.columns])
@@ -89,7 +92,10 @@ def _sample(file: Iterable[str]) -> tuple[list[str], str]:
 
 def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
     rows = list(tables.split(lines, delimiter))
-    first = tables.first_data_row(rows)
+    titles = (row.cells for row in rows if headers.is_azimuth(row.cells[0].lower()))
+    is_pattern |= any(len(cells) > 1 and not tables.count_numbers(cells) for cells in titles)
+    patchy = (i for i, row in enumerate(rows) if is_pattern and _has_only_numbers_and_gaps(row))
+    first = next(patchy, None) or tables.first_data_row(rows)
     if len(rows) > first + 1 and _counts_columns(rows[first].cells, rows[first + 1].cells):
         first += 1
     names = _names(rows[:first], delimiter)
@@ -98,7 +104,7 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
         is_title = len(names) == 1 and " " in names[0] and not headers.is_a_part(names[0])
         delimiter = tables.resolve_commas(lines, start, 0 if is_title else len(names))
     data = tables.data_rows(lines, delimiter, start)
-    columns = tables.numeric_columns(data[:20])
+    columns = tables.numeric_columns(data if is_pattern else data[:20])
     if not columns:
         raise InputError(f"line {start} holds no numbers; check that this is the right file")
     width = columns[-1] + 1
@@ -106,14 +112,21 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
         raise InputError(f"the column {shown(names[width])} is empty; fill it, or remove it from the header")
     if len(names) == width - 1 > 1 and all(map(headers.is_a_part, names)):
         names = ["", *names]  # R leaves out the name of its index, and so does white space
-    if not width <= len(names) <= max(len(row.cells) for row in data):
-        names = []
-    ordering = headers.ordering_columns(names, data[0])
-    if names:
+    if delimiter == " " and len(names) > max(len(row.cells) for row in data):
+        names = [" ".join(names)]  # the words of a title, or of one name
+    ordering = headers.ordering_columns(names if len(names) >= width else [], data[0])
+    if len(names) >= width:
+        if is_pattern and not names[0] and not any(map(headers.is_azimuth, names)):
+            names[0] = "azimuth"  # as the index of pandas
         columns = [i for i in columns if not headers.is_index(names[i])] or columns
         ordering = [i for i in ordering if i not in columns]
         is_pattern |= len(columns) > 1 and headers.is_azimuth(names[columns[0]])
     return _Layout(delimiter, start, columns, width, names, ordering, is_pattern)
+
+
+def _has_only_numbers_and_gaps(row: tables.Row) -> bool:
+    given = [cell for cell in row.cells[1:] if not _MISSING.fullmatch(cell)]
+    return tables.count_numbers([row.cells[0], *given]) == 1 + len(given)
 
 
 def _check_marks(path: Path, sample: list[str], layout: _Layout) -> None:

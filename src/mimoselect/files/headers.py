@@ -5,7 +5,7 @@ Names are in lower case, and end with their unit in brackets if a row of units g
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +33,8 @@ _QUADRATURE = _word("[iq]")
 _ROLES = {  # the first that matches decides, so that "mag (dB)" is in dB
     "real": _word(r"re|real(?: ?part|teil)?|réel(?:le)?"),
     "imaginary": _word(r"im|imag(?:inary|inär|inaire)?(?: ?part|teil)?"),
-    "phase": _word(
-        rf"phases?|phase(?:deg|rad)|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"
-    ),
-    "db": _word(r"db(?:[imvw]|ic|fs|[12]0(?=\())?|(?:gain|mag)dbi?"),
+    "phase": _word(rf"phases?|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"),
+    "db": _word(r"db(?:[imvw]|ic|fs|[12]0(?=\())?"),
     "magnitude": _word(r"mag|magn|magnitudes?|abs|amp|ampl|amplitudes?|modul(?:us|e|o)|betrag|gain"),
 }
 
@@ -101,8 +99,11 @@ def row_order(
 def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
     """The azimuths in degrees, then the `complex_columns`. A simulator's constant settings are dropped."""
     settings = [i for i, name in enumerate(names) if _SETTING.fullmatch(name)]
-    if settings and settings[-1] >= len(settings):  # an angle among the data is a phase
-        settings = [i for place, i in enumerate(settings) if place == i]
+    settings = [i for place, i in enumerate(settings) if place == i]  # an angle among the data is a phase
+    if _role(names[0]) not in ("", "phase") or len(names) == max(len(settings), 1):
+        raise InputError(
+            f"the header is {shown(names)}; put the azimuths first, and then the antennas' field"
+        )
     varying = [i for i in settings if len(set(X[np.isfinite(X[:, i]), i])) > 1] or [0]
     if len(varying) > 1:
         both = " and ".join(shown(names[i]) for i in varying)
@@ -110,8 +111,6 @@ def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
     azimuths, start = X[:, varying[0]].real, max(len(settings), 1)
     if _RADIANS.search(names[varying[0]]):
         azimuths = np.degrees(azimuths)
-    if start == len(names):
-        raise InputError("the table has azimuths and nothing else; add a column for the antennas' field")
     return np.column_stack([azimuths, complex_columns(path, X[:, start:], names[start:], needs_phase=False)])
 
 
@@ -119,15 +118,18 @@ def complex_columns(path: Path, X: NDArray, names: list[str], needs_phase: bool 
     """Join the columns that make one complex number, and sort numbered ones (ch0, tx0_rx1) by channel."""
     if all(map(_QUADRATURE.search, names)) and "q" in _QUADRATURE.findall(" ".join(names)):
         names = [_QUADRATURE.sub(lambda m: "re" if m[0] == "i" else "im", name) for name in names]
-    groups = _groups(names)
+    roles = ["" if X[:, i].imag.any() else role for i, role in enumerate(map(_role, names))]  # else a title
+    groups = _groups(names, roles)
     stems = [stem for stem, _ in groups]
-    if any(map(_role, names)):
-        lone = [names[i] for parts in groups.values() for i in parts.values() if len(parts) == 1]
-        if needs_phase and (halves := [name for name in lone if _role(name) in ("phase", "db")]):
-            lacking = "phases, with magnitudes of 1" if _role(halves[0]) == "phase" else "dB, with no phase"
-            message = f"{path}: the column {shown(halves[0])} is read as {lacking}; if that is wrong, give "
-            warnings.warn(f"{message}both magnitude and phase, or rename it", InputWarning, stacklevel=4)
-        X = _in_radians(path, X, names)
+    if any(roles):
+        doubts = [
+            f"{shown(names[i])} {doubt}"
+            for parts in groups.values()
+            for i, doubt in _doubts(X, parts, needs_phase)
+        ]
+        if doubts:
+            warnings.warn(f"{path}: the column {doubts[0]}", InputWarning, stacklevel=4)
+        X = _in_radians(path, X, names, [i for i, role in enumerate(roles) if role == "phase"])
         X = np.column_stack([_joined(X, parts) for parts in groups.values()])
     if len({re.sub(r"\d+", "0", stem) for stem in stems}) == 1:
         numbers = list(map(_numbers, stems))
@@ -136,15 +138,17 @@ def complex_columns(path: Path, X: NDArray, names: list[str], needs_phase: bool 
     return X
 
 
-def _groups(names: list[str], by_numbers: bool = False) -> dict[tuple[str, int], dict[str, int]]:
+def _groups(
+    names: list[str], roles: list[str], by_numbers: bool = False
+) -> dict[tuple[str, int], dict[str, int]]:
     """For each complex number, its columns by role. They share a stem, which is the name without the role.
 
     A stem that comes again, as in I,Q,I,Q, starts another number. Where a phase finds no magnitude, as in
     "mag(V1) [mV]" and "ang(V1) [deg]", the columns are paired `by_numbers` alone.
     """
     groups: dict[tuple[str, int], dict[str, int]] = {}
-    for i, name in enumerate(names):
-        role, stem, repeat = _role(name), name, 0
+    for i, (stem, role) in enumerate(zip(names, roles, strict=True)):
+        repeat = 0
         for words in _ROLES.values():
             stem = words.sub("", stem)
         stem = " ".join(re.findall(r"[tr]x|\d+" if by_numbers and role else r"[^\W\d_]+|\d+", stem))
@@ -152,16 +156,29 @@ def _groups(names: list[str], by_numbers: bool = False) -> dict[tuple[str, int],
             repeat += 1
         groups.setdefault((stem, repeat), {})[role] = i
     has_lone_phase = any(list(parts) == ["phase"] for parts in groups.values())
-    return _groups(names, by_numbers=True) if has_lone_phase and not by_numbers else groups
+    return _groups(names, roles, by_numbers=True) if has_lone_phase and not by_numbers else groups
 
 
-def _in_radians(path: Path, X: NDArray, names: list[str]) -> NDArray:
+def _doubts(X: NDArray, parts: dict[str, int], needs_phase: bool) -> Iterator[tuple[int, str]]:
+    """The columns of one complex number that may be misread, and how."""
+    if list(parts) == ["phase"]:
+        yield (
+            parts["phase"],
+            "is read as phases, with magnitudes of 1; if that is wrong, add those or rename it",
+        )
+    if list(parts) == ["db"] and needs_phase:
+        yield (
+            parts["db"],
+            "is read as magnitudes in dB, with no phase; if that is wrong, add one or rename it",
+        )
+    if "magnitude" in parts and (X[:, parts["magnitude"]].real < 0).any():
+        yield parts["magnitude"], "has negative magnitudes; if they are in dB, add (dB) to its name"
+
+
+def _in_radians(path: Path, X: NDArray, names: list[str], phases: list[int]) -> NDArray:
     """The table with its phases in radians. Those without a unit are in degrees if any exceeds a turn."""
-    phases = [i for i, name in enumerate(names) if _role(name) == "phase"]
-    in_degrees = [i for i in phases if _DEGREES.search(names[i].replace("phase", ""))]
-    unstated = [
-        i for i in phases if i not in in_degrees and not _RADIANS.search(names[i].replace("phase", ""))
-    ]
+    in_degrees = [i for i in phases if _DEGREES.search(names[i])]
+    unstated = [i for i in phases if i not in in_degrees and not _RADIANS.search(names[i])]
     if unstated:
         unit = "degrees" if (abs(X[:, unstated]) > 2 * np.pi + 0.01).any() else "radians"
         in_degrees += unstated if unit == "degrees" else []
@@ -180,4 +197,4 @@ def _joined(X: NDArray, parts: dict[str, int]) -> NDArray:
     if "real" in column:
         return np.asarray(column["real"].real + 1j * column["imaginary"].real)
     size = 10 ** (column["db"].real / 20) if "db" in column else column.get("magnitude", column.get("", 1))
-    return np.asarray(size * np.exp(1j * np.real(column.get("phase", 0))))
+    return np.asarray(size * np.exp(1j * column["phase"].real) if "phase" in column else size, complex)

@@ -26,6 +26,7 @@ _SECOND_PART = re.compile(  # 1+j2, Scilab's 1+%i*2, Julia's 1+2im and LabVIEW's
 )
 _NEARLY_A_NUMBER = re.compile(r"[(+-]*[.,]?\d[\d.,eEij+()-]*\s?[a-zA-Z]{0,2}|#[A-Z/0]+[!?]?")
 _COMMENT = re.compile(r"%|//|#(?!(\d+|[A-Z/0]+[!?]?)\Z)")  # #3 is a label, and #N/A a spreadsheet's error
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=dB|[AC-Z])")  # between the words of phaseDeg or gaindB
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _COMMA_COMPLEX = re.compile(
@@ -186,7 +187,7 @@ def first_data_row(rows: list[Row]) -> int:
 
 def as_header(row: Row, delimiter: str) -> list[str]:
     """A row's cells as lower-case column names, without the comment mark that NumPy puts before them."""
-    names = [cell.lower() for cell in row.cells]
+    names = [_HUMP.sub(" ", cell).lower() for cell in row.cells]
     if delimiter == " ":
         return re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(names).lstrip("#%/ "))
     return [names[0].lstrip("#%/ "), *names[1:]]
