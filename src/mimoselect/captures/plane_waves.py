@@ -44,12 +44,14 @@ class Patterns(NamedTuple):
 class Fit(NamedTuple):
     """One description's mean fit over the strong bins, and whether enough of those pass.
 
-    To be named in place of another, it needs a `convincing` value.
+    To be named in place of another, it needs a `convincing` value. `barrage` is the fit, in the median bin,
+    to a barrage jammer's whole subspace, whatever its vector across the receivers.
     """
 
     value: float
     passes: bool
     convincing: float
+    barrage: float = 0.0
 
 
 class Directions:
@@ -182,12 +184,21 @@ def fit_of(bins: NDArray, gains: NDArray, directions: Directions) -> Fit | None:
     whole = _summed_up(directions.best(subspaces, used, unit, removed=nothing), subspaces, mixed)
     if whole is None:
         return None
-    jammers = _jammers(subspaces)
+    barrage = np.median([_barrage_fit(B, used, len(directions.rx)) for B in subspaces])
+    whole, jammers = whole._replace(barrage=float(barrage)), _jammers(subspaces)
     echoes = _subspaces_without(jammers, bins) if len(jammers) else []
     beside = _summed_up(directions.best(echoes, used, unit, removed=jammers), echoes) if echoes else None
     if beside is None:
         return whole
     return whole._replace(value=min(whole.value, beside.value), passes=whole.passes and beside.passes)
+
+
+def _barrage_fit(B: NDArray, used: NDArray, N: int) -> float:
+    """The largest share of I_M ⊗ v that lies in the subspace, over all vectors v across the N receivers."""
+    rows = np.zeros((len(B), len(used)), complex)
+    rows[:, used] = B
+    transmitters = used.reshape(-1, N).any(axis=1).sum()
+    return float(np.linalg.norm(rows.reshape(-1, N), 2) ** 2 / transmitters)
 
 
 def _jammers(subspaces: list[NDArray]) -> NDArray:

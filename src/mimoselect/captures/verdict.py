@@ -20,6 +20,7 @@ from mimoselect.captures.statistics import Statistics
 
 _TIE, _BETTER = 0.02, 0.1  # differences in fit that mean nothing, and that are clear
 _SMALL_GAIN, _MISFIT_LEFT = 0.03, 1 / 3  # a smaller one is clear too, if it leaves only this of the misfit
+_BARRAGE_MISFIT, _EXACT = 3, 1e-3  # its misfit may be so many times the plane waves', and this much more
 _CHANCE = 0.01  # the level of the one-sided paired t-test over the echoes
 _SIMPLER_DB, _MUCH_SIMPLER_DB = 0.3, 1.0  # a clear fall in two entropies at once, and in one alone
 _WIDER_DB = 0.5  # a decoding that raises either by this is not tried
@@ -29,6 +30,10 @@ _SHUFFLED = 3  # every firing order is tried for up to so many transmitters
 _OFTEN_WRONG = ("measured.tx_order", "measured.channel_order", "measured.samples")
 _BOTH_FIRE = Change("both transmitters firing in each chirp")
 _MISFIT = "the data do not fit plane waves on the array as it is described"
+_UNDECIDED = (
+    "the data may not fit the array as it is described. They fit about equally well with {}, which makes one "
+    "barrage jammer of several sources. The fit cannot decide, so look up how the data were stored"
+)
 _ALL = "the antennas' positions, their order and the calibration"
 _USUAL_CAUSES = (
     "The usual causes are a missing or wrong array.calibration, wrong positions or antenna order, a wrong "
@@ -57,6 +62,7 @@ class _Score(NamedTuple):
     whole: Fit | None
     echoes: NDArray
     receivers_db: float
+    is_decoding: bool = False  # whether it is another layout of a raw recording's words
 
 
 def _orders(order: tuple[int, ...], x: NDArray, shuffled: bool) -> list[tuple[int, ...]]:
@@ -154,7 +160,7 @@ def judge(
             close = (other.saving_db - given.saving_db).min() > -_WIDER_DB
             comparable = own.whole and not _changes_only(changes, "measured.tx_order")
             if changes and (close if comparable else other.saving_db.min() > 0):
-                tried[changes] = score(other.snapshots, echoes[:0], gains)
+                tried[changes] = score(other.snapshots, echoes[:0], gains)._replace(is_decoding=True)
     fit, cause = own.whole, _simpler_decodings(statistics.excerpts, reading)
     if not (cause or (own_steering and (fit is None or fit.passes))):
         cause = _better_descriptions(own, tried, reading)
@@ -167,6 +173,9 @@ def judge(
         cause = f"{_UNCALIBRATED}. Besides, {cause}" if cause else _UNCALIBRATED
     if cause:
         return Verdict(value, others, "the data do not fit", Diagnostic("fit", f"{_MISFIT}; {cause}"))
+    if not own_steering and (ties := [changes for changes in tried if _ties_as_barrage(tried[changes], own)]):
+        warning = Diagnostic("fit", _UNDECIDED.format(_worded(*ties)))
+        return Verdict(value, others, "the data may not fit", warning)
     if fit and fit.passes:
         return Verdict(value, others, "the data fit", None, tuple(_unchecked(fit, own, tried)))
     reason = (
@@ -211,11 +220,23 @@ def _beats(one: _Score, other: _Score) -> bool:
         return False
     if rival is None:
         return True
-    # Barrage jammers, and some directions, fit a wrong layout too, but spread over more dimensions.
-    if one.receivers_db < other.receivers_db - _MUCH_SIMPLER_DB:
+    fewer_dimensions = one.receivers_db < other.receivers_db - _MUCH_SIMPLER_DB
+    if fewer_dimensions and (one.is_decoding or other.is_decoding):  # a wrong one mixes the receivers
         return fit.value > rival.value - _TIE
     decisive = 1 - fit.value < _MISFIT_LEFT * (1 - rival.value)
-    return fit.value > rival.value + (_SMALL_GAIN if decisive else _BETTER)
+    return fit.value > rival.value + (_SMALL_GAIN if decisive or fewer_dimensions else _BETTER)
+
+
+def _ties_as_barrage(one: _Score, other: _Score) -> bool:
+    """Whether one description fits as well, and makes a barrage jammer of what the other takes for sources.
+
+    Such a jammer fits a wrong layout too. Separate sources seldom lie where they pass for one so exactly.
+    """
+    fit, rival = one.whole, other.whole
+    if not (fit and rival and fit.passes and fit.value >= max(fit.convincing, rival.value - _TIE)):
+        return False
+    is_barrage = 1 - fit.barrage < _BARRAGE_MISFIT * (1 - rival.value) + _EXACT
+    return is_barrage and one.receivers_db < other.receivers_db - _MUCH_SIMPLER_DB
 
 
 def _echoes_favour(fits: NDArray, others: NDArray) -> bool:
@@ -234,6 +255,7 @@ def _unchecked(fit: Fit, own: _Score, tried: Mapping[Changes, _Score]) -> Iterat
     if fit.value < fit.convincing:
         yield f"the positions and the calibration, since a fit of {fit.value:.2f} is weak evidence"
     usual = [changes for changes in tried if _changes_only(changes, *_OFTEN_WRONG)]
+    usual = [changes for changes in usual if not _ties_as_barrage(own, tried[changes])]
     if rivals := [changes for changes in usual if not _beats(own, tried[changes])]:
         yield f"the layout, since the data fit about as well with {_worded(*rivals)}"
 
