@@ -151,5 +151,5 @@ def _as_meant(values: NDArray, data: Any) -> NDArray:
         if key in data.attrs and not data.dtype.names and (missing := np.isin(values, data.attrs[key])).any():
             values = np.where(missing, np.nan, values)
     if {"scale_factor", "add_offset"} & set(data.attrs):
-        values = values * np.float64(data.attrs.get("scale_factor", 1)) + data.attrs.get("add_offset", 0)
+        values = values * data.attrs.get("scale_factor", 1.0) + data.attrs.get("add_offset", 0.0)
     return values
