@@ -40,6 +40,10 @@ def parts(spec):
         ("dB20(S21),ang_rad(S21),dB20(S31),ang_rad(S31)", "db0 rad0 db1 rad1"),
         ("Betrag 1,Phase 1,Betrag 2,Phase 2\ndB,Grad,dB,Grad", "db0 deg0 db1 deg1"),
         ("magnitudeDb1,phaseDeg1,GaindB2,PhaseRad2,notes", "db0 deg0 db1 rad1"),
+        (
+            "mag(E) Phi='0deg',ang_rad(E) Phi='0deg',mag(E) Phi='9deg',ang_rad(E) Phi='9deg'",
+            "mag0 rad0 mag1 rad1",
+        ),
         ("left_abs,right_abs,right_deg,left_deg", "mag0 mag1 deg1 deg0"),
         ("ant9,ant9 (deg),ant10,ant10 (deg)", "mag0 deg0 mag1 deg1"),
         ("Realteil A,Imaginärteil A,Imaginärteil B,Realteil B", "re0 im0 im1 re1"),
@@ -77,7 +81,7 @@ def test_what_a_header_leaves_open_is_named(saved, header, spec, expected, said)
     ("header", "labels"),
     [
         ("Channel", lambda i: i + 1),
-        ("Element No.", lambda i: float(i)),
+        ("Element No.", lambda i: f"{i - 6:.18e}"),
         ("name", lambda i: f"ch{i}"),
         ("name", lambda i: f"Rx{i % 4}_Tx{i // 4}"),
         ("rx,tx", lambda i: f"{i % 4},{i // 4}"),
@@ -147,6 +151,10 @@ def test_a_pattern_may_lack_values_and_phases(saved):
 def test_a_pattern_may_start_with_a_gap(saved, header, gap):
     content = f"{header}\n-90{gap}\n0,0\n30,-20\n60,-40\n"
     np.testing.assert_allclose(read_pattern(saved(content)), [[-90, np.nan], [0, 1], [30, 0.1], [60, 0.01]])
+
+
+def test_a_column_named_after_an_antenna_may_hold_its_field(saved):
+    assert read_pattern(saved("az,antenna\n0,1\n9,0.5\n")).tolist() == [[0, 1], [9, 0.5]]
 
 
 def test_a_pattern_needs_its_azimuths_first(saved):

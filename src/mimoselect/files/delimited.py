@@ -118,7 +118,8 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
     if len(names) >= width:
         if is_pattern and not names[0] and not any(map(headers.is_azimuth, names)):
             names[0] = "azimuth"  # as the index of pandas
-        columns = [i for i in columns if not headers.is_index(names[i])] or columns
+        cells = list(zip_longest(*(row.cells for row in data), fillvalue=""))
+        columns = [i for i in columns if not headers.is_index(names[i], cells[i])] or columns
         ordering = [i for i in ordering if i not in columns]
         is_pattern |= len(columns) > 1 and headers.is_azimuth(names[columns[0]])
     return _Layout(delimiter, start, columns, width, names, ordering, is_pattern)

@@ -5,14 +5,14 @@ Names are in lower case, and end with their unit in brackets if a row of units g
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimoselect.checks import InputError, InputWarning, shown
-from mimoselect.files.tables import Row
+from mimoselect.files.tables import Row, number
 
 _ANTENNA = r"[tr]x|transmitter|receiver|ch|chan|channel|kanal|canale?|voie|elem|element|ant|antenn[ae]|port"
 _COUNTER = r"index|idx|id|no|nr|num|number|#"
@@ -33,15 +33,17 @@ _QUADRATURE = _word("[iq]")
 _ROLES = {  # the first that matches decides, so that "mag (dB)" is in dB
     "real": _word(r"re|real(?: ?part|teil)?|réel(?:le)?"),
     "imaginary": _word(r"im|imag(?:inary|inär|inaire)?(?: ?part|teil)?"),
-    "phase": _word(rf"phases?|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"),
     "db": _word(r"db(?:[imvw]|ic|fs|[12]0(?=\())?"),
+    "phase": _word(rf"phases?|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"),
     "magnitude": _word(r"mag|magn|magnitudes?|abs|amp|ampl|amplitudes?|modul(?:us|e|o)|betrag|gain"),
 }
 
 
-def is_index(name: str) -> bool:
-    """Whether a column of this name numbers the rows, and holds no data."""
-    return any(kind.fullmatch(name) for kind in (_NUMBERS_ANTENNAS, _NUMBERS_ROWS, _COUNTS_TIME))
+def is_index(name: str, cells: Iterable[str] = ()) -> bool:
+    """Whether this column numbers the rows. One that is named after an antenna may hold its data instead."""
+    if _NUMBERS_ANTENNAS.fullmatch(name):
+        return all(value is None or value.real % 1 == value.imag == 0 for value in map(number, cells))
+    return bool(_NUMBERS_ROWS.fullmatch(name) or _COUNTS_TIME.fullmatch(name))
 
 
 def is_azimuth(name: str) -> bool:
@@ -68,6 +70,7 @@ def ordering_columns(names: list[str], first: Row) -> list[int]:
     cells = [cell.lower() for cell in first.cells]
     named = [i for i, name in enumerate(names) if _NUMBERS_ANTENNAS.fullmatch(name)]
     labels = [i for i, cell in enumerate(cells) if _LABEL.fullmatch(cell)]
+    named.sort(key=lambda i: not names[i].startswith("t"))  # the transmitter's number goes first
     return named or labels or [i for i, name in enumerate(names) if _NUMBERS_ROWS.fullmatch(name)][:1]
 
 
@@ -78,19 +81,23 @@ def row_order(
 
     Moving them gets a warning if it `is_doubtful`, as it is where the columns do not name antennas.
     """
-    titles = [names[i] if i < len(names) else "" for i in columns]
-    cells = [[row.cells[i].lower() if i < len(row.cells) else "" for i in columns] for row in rows]
-    labels = [" ".join(map(str.__add__, titles, row)) for row in cells]
-    numbers = [_numbers(label.removeprefix("unnamed: 0")) for label in labels]
-    order = sorted(range(len(labels)), key=numbers.__getitem__)
-    if order == sorted(order) or len({re.sub(r"\d+", "0", label) for label in labels}) > 1:
-        return sorted(order)
+    places: list[list[float]] = []
+    for row in rows:
+        places.append([])
+        for cell in (row.cells[i].lower() for i in columns if i < len(row.cells)):
+            places[-1] += _numbers(cell) if (value := number(cell)) is None else [value.real]
+    order = sorted(range(len(places)), key=places.__getitem__)
+    if order == sorted(order):
+        return order
     column = f"{path}: column {columns[0] + 1} numbers the rows out of order"
-    if len(set(map(tuple, numbers))) < len(numbers):
-        message = f"{column}, but repeats a number, so they are taken as they stand; mend or remove it"
+    if len(set(map(tuple, places))) < len(places) or not all(places):
+        message = (
+            f"{column}, but lacks or repeats a number, so they are taken as they stand; mend or remove it"
+        )
         warnings.warn(message, InputWarning, stacklevel=4)
         return sorted(order)
-    if is_doubtful or not re.search(_ANTENNA, labels[0]):
+    title = names[columns[0]] if columns[0] < len(names) else ""
+    if is_doubtful or not (_NUMBERS_ANTENNAS.fullmatch(title) or _LABEL.fullmatch(cell)):
         message = f"{column}, so they are sorted by it; to take them as they stand, remove it"
         warnings.warn(message, InputWarning, stacklevel=4)
     return order
@@ -105,9 +112,9 @@ def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
             f"the header is {shown(names)}; put the azimuths first, and then the antennas' field"
         )
     varying = [i for i in settings if len(set(X[np.isfinite(X[:, i]), i])) > 1] or [0]
-    if len(varying) > 1:
-        both = " and ".join(shown(names[i]) for i in varying)
-        raise InputError(f"{both} vary; a pattern is one cut at one frequency, so keep only those rows")
+    if len(varying) > 1 or (settings and not is_azimuth(names[varying[0]])):
+        listed = " and ".join(shown(names[i]) for i in varying)
+        raise InputError(f"the rows run through {listed}; a pattern is one cut in azimuth, at one frequency")
     azimuths, start = X[:, varying[0]].real, max(len(settings), 1)
     if _RADIANS.search(names[varying[0]]):
         azimuths = np.degrees(azimuths)
@@ -116,19 +123,17 @@ def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
 
 def complex_columns(path: Path, X: NDArray, names: list[str], needs_phase: bool = True) -> NDArray:
     """Join the columns that make one complex number, and sort numbered ones (ch0, tx0_rx1) by channel."""
+    names = [re.sub(r"\w+='[^']*'", "", name) for name in names]  # HFSS adds settings such as Phi='0deg'
     if all(map(_QUADRATURE.search, names)) and "q" in _QUADRATURE.findall(" ".join(names)):
         names = [_QUADRATURE.sub(lambda m: "re" if m[0] == "i" else "im", name) for name in names]
     roles = ["" if X[:, i].imag.any() else role for i, role in enumerate(map(_role, names))]  # else a title
     groups = _groups(names, roles)
     stems = [stem for stem, _ in groups]
     if any(roles):
-        doubts = [
-            f"{shown(names[i])} {doubt}"
-            for parts in groups.values()
-            for i, doubt in _doubts(X, parts, needs_phase)
-        ]
-        if doubts:
-            warnings.warn(f"{path}: the column {doubts[0]}", InputWarning, stacklevel=4)
+        if doubt := next(
+            filter(None, (_doubt(X, names, parts, needs_phase) for parts in groups.values())), ""
+        ):
+            warnings.warn(f"{path}: the column {doubt}", InputWarning, stacklevel=4)
         X = _in_radians(path, X, names, [i for i, role in enumerate(roles) if role == "phase"])
         X = np.column_stack([_joined(X, parts) for parts in groups.values()])
     if len({re.sub(r"\d+", "0", stem) for stem in stems}) == 1:
@@ -159,20 +164,16 @@ def _groups(
     return _groups(names, roles, by_numbers=True) if has_lone_phase and not by_numbers else groups
 
 
-def _doubts(X: NDArray, parts: dict[str, int], needs_phase: bool) -> Iterator[tuple[int, str]]:
-    """The columns of one complex number that may be misread, and how."""
+def _doubt(X: NDArray, names: list[str], parts: dict[str, int], needs_phase: bool) -> str:
+    """How the columns of one complex number may be misread, if they may."""
+    name = shown(names[parts.get("magnitude", min(parts.values()))])
     if list(parts) == ["phase"]:
-        yield (
-            parts["phase"],
-            "is read as phases, with magnitudes of 1; if that is wrong, add those or rename it",
-        )
+        return f"{name} is read as phases, with magnitudes of 1; if that is wrong, add those or rename it"
     if list(parts) == ["db"] and needs_phase:
-        yield (
-            parts["db"],
-            "is read as magnitudes in dB, with no phase; if that is wrong, add one or rename it",
-        )
+        return f"{name} is read as magnitudes in dB, with no phase; if that is wrong, add one or rename it"
     if "magnitude" in parts and (X[:, parts["magnitude"]].real < 0).any():
-        yield parts["magnitude"], "has negative magnitudes; if they are in dB, add (dB) to its name"
+        return f"{name} has negative magnitudes; if they are in dB, add (dB) to its name"
+    return ""
 
 
 def _in_radians(path: Path, X: NDArray, names: list[str], phases: list[int]) -> NDArray:
