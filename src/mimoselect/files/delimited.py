@@ -140,7 +140,8 @@ def _check_marks(path: Path, sample: list[str], layout: _Layout) -> None:
 
 def _names(above: list[tables.Row], delimiter: str) -> list[str]:
     """The header among the rows above the numbers. It is the last one, unless that only gives units."""
-    *_, names, last = [[], [], *(tables.as_header(row, delimiter) for row in above[-2:])]
+    last = tables.as_header(above[-1], delimiter) if above else []
+    names = tables.as_header(above[-2], delimiter) if len(above) > 1 else []
     if len(names) >= len(last) > 0 and all(map(_UNIT.fullmatch, last)):
         units = [f" [{unit.strip('()[]')}]" if unit else "" for unit in last]
         return [name + unit for name, unit in zip_longest(names, units, fillvalue="")]

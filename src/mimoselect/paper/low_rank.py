@@ -71,7 +71,9 @@ def eigenpairs(R: NDArray, plain: tuple[NDArray, NDArray] | None = None) -> tupl
     rest_values, rest_vectors = np.linalg.eigh(_minus_gram(R, F))
     floor = rest_values[0]
     both = np.hstack([F, rest_vectors * np.sqrt(rest_values - floor)])
-    U, singular_values, _ = np.linalg.svd(np.linalg.qr(both.T, mode="r").T)  # which spares a wide V
+    U, singular_values, _ = np.linalg.svd(
+        np.asarray(np.linalg.qr(both.T, mode="r")).T
+    )  # which spares a wide V
     return floor + singular_values[::-1] ** 2, U[:, ::-1]
 
 
