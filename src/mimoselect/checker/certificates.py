@@ -89,7 +89,9 @@ class DualCertificates:
         split = x.shape[1] - basis.shape[1]
         if len(self.proof.diagonals):  # then the basis itself has been confirmed
             require(split == 0, "the proof is for other interference")
-            return x.T
+            # Confirming the diagonal scaled the target. Under a strong source, x must follow it exactly.
+            stated, confirmed = self.proof.diagonals[interference, 0], self.factors[interference][1][0]
+            return np.asarray(x.T * (np.sqrt(stated) / confirmed))
         require(split >= M * J and split % M == 0, "the proof is for other interference")
         private = x[:, :split].reshape(len(x), M, split // M)[:, :, :J].reshape(len(x), M * J)
         shared = x[:, split:].T

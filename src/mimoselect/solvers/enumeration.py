@@ -41,9 +41,6 @@ def enumeration_work(task: Task) -> float:
     return min(one_by_one, walking_work(task)) if task.simple and one_by_one > SETTING_UP else one_by_one
 
 
-listing_work = enumeration_work
-
-
 def solve(task: Task, options: Options) -> Solution:
     """If it is stopped early, it returns the best mask so far and no bound."""
     deadline = deadline_of(options)
