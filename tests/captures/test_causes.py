@@ -36,7 +36,7 @@ def as_written(R, form):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
-    ("form", "scale", "inr_db"), [("%.5g", 1, 40), ("%.3e", 1e-9, 30), ("%.4f", 1e-4, 30), ("%.0f", 1, 40)]
+    ("form", "scale", "inr_db"), [("%.5g", 1, 40), ("%.3e", 1e-9, 30), ("%.4f", 3e-4, 30), ("%.0f", 1, 40)]
 )
 def test_too_few_digits_are_named(seed, form, scale, inr_db):
     R, a = as_written(scale * covariance(seed, inr_db), form), LINE.steering(12)
