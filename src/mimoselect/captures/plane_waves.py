@@ -65,9 +65,7 @@ class Directions:
         (self.tx, self.rx), self.patterns = positions, patterns
         channels = len(self.tx) * len(self.rx)
         x, y, z = np.ptp(self.tx, axis=0) + np.ptp(self.rx, axis=0)
-        self.deep = z > _DEEP or bool(
-            patterns and patterns.all_round and len(self.tx) * len(self.rx) <= _SMALL
-        )
+        self.deep = z > _DEEP or bool(patterns and patterns.all_round and channels <= _SMALL)
         beams = np.array([np.pi * max(x, z), np.pi / 2 * max(x, y, z)] if self.deep else [x, y])
         each_way = np.ceil((_FINE_STEPS if channels <= _SMALL and not self.deep else _STEPS) * beams)
         self.step = np.divide(1, each_way, out=np.zeros(2), where=each_way > 0)

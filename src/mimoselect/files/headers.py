@@ -134,8 +134,10 @@ def complex_columns(path: Path, X: NDArray, names: list[str], needs_phase: bool 
             filter(None, (_doubt(X, names, parts, needs_phase) for parts in groups.values())), ""
         ):
             warnings.warn(f"{path}: the column {doubt}", InputWarning, stacklevel=4)
-        X = _in_radians(path, X, names, [i for i, role in enumerate(roles) if role == "phase"])
-        X = np.column_stack([_joined(X, parts) for parts in groups.values()])
+        turns = _turns(path, X, names, [i for i, role in enumerate(roles) if role == "phase"])
+        given, X = X, np.empty((len(X), len(groups)), complex)
+        for i, parts in enumerate(groups.values()):
+            X[:, i] = _joined(given, parts, turns)
     if len({re.sub(r"\d+", "0", stem) for stem in stems}) == 1:
         numbers = list(map(_numbers, stems))
         if numbers != sorted(numbers):
@@ -176,21 +178,19 @@ def _doubt(X: NDArray, names: list[str], parts: dict[str, int], needs_phase: boo
     return ""
 
 
-def _in_radians(path: Path, X: NDArray, names: list[str], phases: list[int]) -> NDArray:
-    """The table with its phases in radians. Those without a unit are in degrees if any exceeds a turn."""
-    in_degrees = [i for i in phases if _DEGREES.search(names[i])]
-    unstated = [i for i in phases if i not in in_degrees and not _RADIANS.search(names[i])]
-    if unstated:
-        unit = "degrees" if (abs(X[:, unstated]) > 2 * np.pi + 0.01).any() else "radians"
-        in_degrees += unstated if unit == "degrees" else []
+def _turns(path: Path, X: NDArray, names: list[str], phases: list[int]) -> dict[int, float]:
+    """A full turn in the unit of each of these columns. An unstated one is degrees if a phase exceeds 2π."""
+    turns = {i: 360 if _DEGREES.search(names[i]) else 2 * np.pi for i in phases}
+    if unstated := [i for i in phases if not (_DEGREES.search(names[i]) or _RADIANS.search(names[i]))]:
+        is_large = (abs(X[:, unstated]) > 2 * np.pi + 0.01).any()
+        unit, turn = ("degrees", 360) if is_large else ("radians", 2 * np.pi)
+        turns |= dict.fromkeys(unstated, turn)
         message = f"{path}: the phases in {shown(names[unstated[0]])} are taken to be in {unit}; add (deg) or"
         warnings.warn(f"{message} (rad) to the column's name", InputWarning, stacklevel=5)
-    X = X.copy()
-    X[:, in_degrees] = np.radians(X[:, in_degrees].real)
-    return X
+    return turns
 
 
-def _joined(X: NDArray, parts: dict[str, int]) -> NDArray:
+def _joined(X: NDArray, parts: dict[str, int], turns: dict[int, float]) -> NDArray:
     """One complex column, from those with these roles."""
     if ("real" in parts) != ("imaginary" in parts):
         raise InputError("the header's real and imaginary columns do not pair up; give both for each channel")
@@ -198,4 +198,5 @@ def _joined(X: NDArray, parts: dict[str, int]) -> NDArray:
     if "real" in column:
         return np.asarray(column["real"].real + 1j * column["imaginary"].real)
     size = 10 ** (column["db"].real / 20) if "db" in column else column.get("magnitude", column.get("", 1))
-    return np.asarray(size * np.exp(1j * column["phase"].real) if "phase" in column else size, complex)
+    phase = 2 * np.pi * column["phase"].real / turns[parts["phase"]] if "phase" in parts else 0
+    return np.asarray(size * np.exp(1j * phase))
