@@ -59,3 +59,5 @@ sphinx:
     nb_execution_show_tb: true
     nb_merge_streams: true
     nb_render_markdown_format: myst
+    redirects:  # from a page that has gone to the one that took its place
+      book/design-studies: book/one-scene

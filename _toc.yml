@@ -17,8 +17,9 @@ parts:
   - caption: Guides
     chapters:
       - file: book/own-method
+      - file: book/suites
       - file: book/own-radar
-      - file: book/design-studies
+      - file: book/antennas
       - file: book/one-scene
       - file: book/buildable
   - caption: Appendices
@@ -26,6 +27,7 @@ parts:
       - file: book/appendix-a
       - file: book/appendix-b
       - file: book/appendix-c
+      - file: book/appendix-d
   - caption: Reference
     chapters:
       - file: book/reference/running

@@ -15,6 +15,7 @@ import nbformat
 import numpy as np
 import pytest
 import repository
+import yaml
 from nbclient import NotebookClient
 from playwright.sync_api import expect, sync_playwright
 from support import ROOT
@@ -213,7 +214,7 @@ def test_the_first_screen_has_the_picture_and_the_install_line(site, page, width
     page.set_viewport_size({"width": width, "height": height})
     page.goto((site / "book" / "index.html").as_uri())
     for part in (page.locator("article img").first, page.locator("article pre", has_text="pip install")):
-        expect(part).to_be_in_viewport(ratio=1, timeout=120_000)
+        expect(part).to_be_in_viewport(ratio=1, timeout=20_000)
 
 
 def test_the_api_page_opens_with_every_public_name(site, page):
@@ -263,6 +264,14 @@ def test_a_published_notebook_installs_the_package_on_colab_alone(tmp_path, monk
     elsewhere, colab, again = ("".join(output.text for output in cell.outputs) for cell in notebook.cells)
     assert str(["install", f"mimoselect[notebooks] @ git+{address}", "--quiet"]) in colab
     assert elsewhere == again == ""
+
+
+def test_a_page_that_moved_leads_to_its_new_place(site, page):
+    moved = yaml.safe_load((ROOT / "_config.yml").read_text())["sphinx"]["config"]["redirects"]
+    assert "book/design-studies" in moved
+    for old, new in moved.items():
+        page.goto(f"{(site / old).as_uri()}.html#exercises", wait_until="commit")
+        page.wait_for_url(f"{(site / new).as_uri()}.html#exercises", wait_until="commit")
 
 
 def test_the_contents_close_when_a_heading_is_chosen(site, page):
@@ -458,7 +467,7 @@ def test_the_explorer_keeps_its_state_in_its_address(explorer):
         f"{plain}?target=28&jammer1=20&jammer2=50&power=13&mask=11110-11100-11000-11000-11000&best=shown"
     )
     explorer.fill("#power", "40")
-    explorer.get_by_role("slider", name="jammer 2").locator("circle").drag_to(explorer.locator("#virtual"))
+    explorer.get_by_role("slider", name="jammer 2").locator("text").drag_to(explorer.locator("#virtual"))
     assert re.search("jammer2=-?[0-9]&power=40", explorer.url)
     explorer.click("#reset")
     assert explorer.url == plain
