@@ -213,6 +213,18 @@ def test_ctrl_c_keeps_the_finished_rows_which_can_be_drawn(finished):
         assert rows(stopped) == rows(by_chance)[:finished]
 
 
+def test_ctrl_c_before_the_solver_has_a_mask_is_no_failure_of_the_method(monkeypatch):
+    def stopped(scene, strategy, method, options):
+        if scene.target.angle == 9:
+            raise ms.Impossible(strategy, False, "none was found", 0.0, "interrupt", None)
+        return run(scene, strategy, method, options)
+
+    run = module.run
+    monkeypatch.setattr(module, "run", stopped)
+    with pytest.warns(ms.InputWarning, match="the first 1 rows"):
+        ms.benchmark(SMALL, "joint", {"mine": evens}, angles=[0, 9, 20], keep_going=True)
+
+
 @pytest.mark.parametrize("truth", [None, SMALL.replace({"jammer.0.angle": 21})])
 def test_the_result_for_a_given_mask_can_be_saved(truth, tmp_path):
     found = ms.benchmark(SMALL, "joint", {"theirs": [np.arange(8) < K]}, truth=truth)

@@ -19,7 +19,7 @@ from mimoselect.paper.problem import vec
 from mimoselect.paper.strategies import Strategy
 from mimoselect.progress import progress_bar
 from mimoselect.results.build import scored
-from mimoselect.results.result import Result
+from mimoselect.results.result import Impossible, Result
 from mimoselect.solvers.interface import Options
 from mimoselect.solvers.own_method import OwnMethod
 from mimoselect.solvers.selection import METHODS, check_ability, checked_options, finished, run
@@ -271,6 +271,8 @@ def _solve(case: _Case, method: str | OwnMethod | Given, options: Options, what:
         else:
             result = run(scene, case.strategy, method, options)
     except Exception as error:
+        if isinstance(error, Impossible) and error.stopped == "interrupt":
+            raise KeyboardInterrupt from None
         sources = f"target at {scene.target.angle}, jammers at {[jammer.angle for jammer in scene.jammer]}"
         error.add_note(f"The benchmark was at {what} in scene {case.number}: {sources}.")
         raise

@@ -105,8 +105,9 @@ class Scores(Displayed):
             blocks.append([[line[2], *line[4:]] for line in table])
         versions = " and ".join(sorted({row.get("version") or "(version unknown)" for row in self.rows}))
         key = (
-            f"The difference is from {self.baseline}, paired by scene, with its 95% interval. A winner leads "
-            f"every method but certified with an interval that excludes zero. Made by mimoselect {versions}."
+            f"The difference is from {self.baseline}, paired by scene, with its 95% interval. A method is "
+            "marked as the winner if it leads every other but certified, each with an interval that excludes "
+            f"zero. Made by mimoselect {versions}."
         )
         tuned = any(row["method"] == "certified" and row["suite"] == "large" for row in self.rows)
         return [*blocks, key, *([_TUNED] if tuned else []), *notes(self.rows)]
@@ -159,8 +160,9 @@ def _comparison(name: str, methods: dict[str, list[Row]], baseline: str) -> list
     leads = [_paired(rows, own) for rival, rows in methods.items() if rival not in (name, "certified")]
     competes = name != "certified" and leads and not any(row["error"] for row in own)
     wins = competes and all(lead - margin > OPTIMAL_DB for lead, margin in leads)
-    difference = "{:+z.2f} ± {:.2f}".format(*_paired(own, methods.get(baseline, [])))
-    return ["" if name == baseline else difference, "yes" if wins else ""]
+    mean, margin = _paired(own, methods.get(baseline, []))
+    shows = name != baseline and np.isfinite(margin)
+    return [f"{mean:+z.2f} ± {margin:.2f}" if shows else "", "yes" if wins else ""]
 
 
 def _tabular(table: Rows, columns: str) -> str:
@@ -168,9 +170,8 @@ def _tabular(table: Rows, columns: str) -> str:
     lines = []
     for row in table:
         form = "\\textbf{{{}}}" if row[len(columns) :] == ["yes"] else "{}"
-        lines.append(
-            " & ".join(form.format(cell.translate(_LATEX)) for cell in row[: len(columns)]) + " \\\\\n"
-        )
+        cells = [form.format(cell.translate(_LATEX)) for cell in row[: len(columns)]]
+        lines.append(" & ".join(cells) + " \\\\\n")
     parts = [f"\\begin{{tabular}}{{{columns}}}\n", lines[0], "".join(lines[1:]), "\\end{tabular}"]
     return "\\hline\n".join(parts)
 
