@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from support import noise
+from support import brute_force, noise
 
 import mimoselect as ms
 from mimoselect.paper.strategies import STRATEGIES
@@ -124,6 +124,20 @@ def test_a_hurried_diagonal_is_valid_and_is_not_kept_for_a_solve_with_time(paper
     assert rescaled.h(np.ones(25)) == pytest.approx(problem.h(np.ones(25)))
     assert np.log(rough).sum() < np.log(diagonal.rescaled(fresh)[0]).sum() - 0.01
     assert diagonal.rescaled(problem)[0].tolist() == diagonal.rescaled(fresh)[0].tolist()
+
+
+@pytest.mark.parametrize("strategy", [ms.Joint(5), ms.Factored(2, 2), ms.MFC(2, 2), ms.Hybrid(2, 1, 3)])
+@pytest.mark.filterwarnings("ignore::mimoselect.InputWarning")
+def test_an_answer_without_a_search_has_its_stated_value_and_a_true_bound(strategy, monkeypatch):
+    monkeypatch.setattr(overhead, "_SLOW_ROOT_FROM", 1)
+    monkeypatch.setattr("mimoselect.results.build._HIGH_RANK", 1)
+    X = noise(np.random.default_rng(0), 12, 30)
+    data = ms.Measured(X @ X.conj().T)
+    scenario = ms.Scenario(ms.Array(3, 4), ms.Target(10, 0), measured=data, power=ms.Power("target"))
+    result = ms.select(scenario, strategy, time_limit=0)
+    assert result.certificate is None and ms.verify(scenario, result)
+    assert result.sinr_db - 1e-9 <= brute_force(scenario, strategy) <= result.upper_bound_db
+    assert ms.verify(scenario, ms.select(scenario, strategy, time_limit=0, proof=True), True)
 
 
 def test_a_held_out_figure_that_time_left_uncorrected_is_named():

@@ -14,9 +14,11 @@ from mimoselect.model.scenario import Scenario
 from mimoselect.objectives.sidelobes import lobes
 from mimoselect.objectives.task import Task
 from mimoselect.paper.mvdr import mvdr_weights
-from mimoselect.paper.problem import to_db, unvec, vec
+from mimoselect.paper.problem import Problem, to_db, triangle, unvec, vec
 from mimoselect.results.antennas import antennas_of
 from mimoselect.results.result import Coverage, Result
+
+_HIGH_RANK = 256
 
 
 def on_all_channels(array: Array, values: NDArray) -> NDArray:
@@ -29,7 +31,7 @@ def on_all_channels(array: Array, values: NDArray) -> NDArray:
 def scored(scenario: Scenario, task: Task, c: NDArray, method: str, bound: float | None = None) -> Result:
     """The result for the selection c over the working channels, given a `bound` on the value of any other."""
     array, problem, scenes = scenario.array, task.problem, task.scenes
-    h, residual, _ = problem.regress(c)
+    h, residual = _regressed(problem, c)
     hardware = task.strategy.hardware(problem.M, problem.N)
     bound_db = across = None
     if scenes.single:
@@ -49,6 +51,16 @@ def scored(scenario: Scenario, task: Task, c: NDArray, method: str, bound: float
         seconds=0.0,
         across=across,
     )
+
+
+def _regressed(problem: Problem, c: NDArray) -> tuple[float, NDArray]:
+    """h, and the residual on the selection. At a high rank, a square factor of its covariance is quicker."""
+    on, residual = np.flatnonzero(c), np.zeros(len(c), complex)
+    if problem.A.shape[1] <= max(_HIGH_RANK, 1.5 * len(on)):
+        return problem.regress(c)[:2]
+    selected = Problem(problem.a[on], np.zeros((len(on), 0)), triangle(problem.A[on].T).T)
+    h, residual[on], _ = selected.regress(np.ones(len(on)))
+    return h, residual
 
 
 def described(scenario: Scenario, result: Result) -> Result:

@@ -24,7 +24,7 @@ from mimoselect.results.result import Certificate, Impossible, Result, Results
 from mimoselect.solvers import own_method
 from mimoselect.solvers.clock import clock, ctrl_c
 from mimoselect.solvers.interface import Options, Solution
-from mimoselect.solvers.overhead import warn_if_too_short
+from mimoselect.solvers.overhead import warn_if_too_short, without_a_search
 from mimoselect.solvers.own_method import OwnMethod, name_of
 from mimoselect.solvers.selection_bias import optimism_db, warn_if_overstated
 
@@ -225,15 +225,16 @@ def run(
     """Solve over the working antennas, and report over the whole array."""
     check_ability(scenario, method)
     began, time_limit = clock(), np.inf if options.time_limit is None else options.time_limit
-    solve = _solver(scenario, method)
     with blas_threads(scenario.array.M * scenario.array.N):
         task = task_of(scenario, strategy, scenes)
         # Slow figures that need no mask come first, so that little is left to do when time is up.
         full_db = scenario.problem().full_array_db
         optimism = optimism_db(scenario, strategy, max(time_limit / 2, _LEAST_SECONDS))
-        solving = clock()
-        solution = solve(task, _with_time_left(options, began))
-        seconds = clock() - solving
+        seconds, solution = 0.0, without_a_search(task, began + time_limit - clock(), options.proof)
+        if solution is None:
+            solve, solving = _solver(scenario, method), clock()
+            solution = solve(task, _with_time_left(options, began))
+            seconds = clock() - solving
         if solution.c is None:
             from mimoselect.solvers.infeasibility import why_infeasible
 

@@ -16,6 +16,7 @@ from mimoselect.solvers import certified, enumeration
 from mimoselect.solvers.certified.local import annealing
 from mimoselect.solvers.clock import clock
 from mimoselect.solvers.interface import Options, WorkLimit
+from mimoselect.solvers.overhead import without_a_search
 from mimoselect.solvers.selection import result_of
 from mimoselect.solvers.work import usual_work
 
@@ -82,7 +83,10 @@ class Solver:
             method, found = "exhaustive", enumeration.solve(task, options)
         else:
             limit = WorkLimit(effort, visit.cutoff_db, deadline=began + seconds)
-            method, found = "certified", certified.solve(task, options, limit, starts)
+            method = "certified"
+            found = without_a_search(task, seconds, self.proof) or certified.solve(
+                task, options, limit, starts
+            )
 
         result = None
         if found.c is not None:
