@@ -195,3 +195,17 @@ def test_a_row_that_may_be_the_header_of_pandas_is_named(saved, content):
 def test_the_header_of_pandas_is_no_row_of_data(saved):
     np.testing.assert_array_equal(ms.read_matrix(saved(table("0", A[:, 0]))), A)
     assert ms.read_matrix(saved("0,1,2\n1,0,1\n")).tolist() == [[1, 0, 1]]
+
+
+@pytest.mark.parametrize("row", ["-10,about 1,0", "about -10,1,0"])
+def test_a_bad_cell_in_a_patterns_first_row_is_named(saved, row):
+    with pytest.raises(ms.InputError, match=r"line 2.*about"):
+        read_pattern(saved(f"azimuth,re,im\n{row}\n0,1,0\n10,1,0\n"))
+
+
+def test_a_patterns_header_is_used_above_a_rule_and_never_set_aside(saved):
+    rows = "-" * 40 + "\n0 2 90\n10 3 180\n"
+    table = read_pattern(saved("Theta [deg.]  Abs(E)  Phase(E)[deg.]\n" + rows))
+    np.testing.assert_allclose(table, [[0, 2j], [10, -3]], atol=1e-12)
+    with pytest.raises(ms.InputError, match="not used as a header"):
+        read_pattern(saved("Theta [deg.]  Abs(E)  Phase(E)[deg.]\n0 2 90 1 5\n10 3 180 1 5\n"))

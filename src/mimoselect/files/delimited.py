@@ -22,6 +22,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-*|[munµμ]?(v|a|s|volts?|v/m)|(adc ?)?(counts?|lsbs?|codes?|units?)|adc|a\.?u\.?|raw"
     r"|db[a-z]*|lin(ear)?|deg(rees?)?|grad|°|rad(ians?)?|[kmg]?hz"
 )
+_RULE = re.compile(r"-{20,}|={20,}")  # a line under the header
 _PAIR = re.compile(r"(?<!\w)\( *([\d.eEdD+-]+) *, *([\d.eEdD+-]+) *\)")  # (1.5,-2), from C++ and Fortran
 _MISSING = re.compile(r"|-+|\?|na|n/a|#[a-z/0]+[!?]?|null|none|missing", re.IGNORECASE)
 
@@ -71,8 +72,10 @@ def read_delimited(path: Path, sheet: str | None = None, is_pattern: bool = Fals
             X = X[headers.row_order(path, layout.names, layout.ordering, rows)]
     if len(layout.names) < layout.width:
         if any(map(headers.is_a_part, layout.names)) and not X.imag.any():
-            message = f"{path}: {shown(layout.names)} is not used as a header; give one name for each column"
-            warnings.warn(message, InputWarning, stacklevel=4)
+            message = f"{shown(layout.names)} is not used as a header; give one name for each column"
+            if is_pattern:  # its columns could pass for antennas
+                raise InputError(f"{message}, and keep one magnitude and phase for each antenna")
+            warnings.warn(f"{path}: {message}", InputWarning, stacklevel=4)
         return X
     interpret = headers.pattern if layout.is_pattern else headers.complex_columns
     return interpret(path, X, [layout.names[i] for i in layout.columns])
@@ -96,9 +99,11 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
     is_pattern |= any(len(cells) > 1 and not tables.count_numbers(cells) for cells in titles)
     patchy = (i for i, row in enumerate(rows) if is_pattern and _has_only_numbers_and_gaps(row))
     first = next(patchy, None) or tables.first_data_row(rows)
+    while is_pattern and first > 0 and _is_damaged_data(rows[first - 1]):
+        first -= 1  # so that its bad cell is named, and it does not pass for the header
     if len(rows) > first + 1 and _counts_columns(rows[first].cells, rows[first + 1].cells):
         first += 1
-    names = _names(rows[:first], delimiter)
+    names = _names([row for row in rows[:first] if not _RULE.fullmatch("".join(row.cells))], delimiter)
     start = rows[first].line
     if delimiter == ",":
         is_title = len(names) == 1 and " " in names[0] and not headers.is_a_part(names[0])
@@ -128,6 +133,12 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
 def _has_only_numbers_and_gaps(row: tables.Row) -> bool:
     given = [cell for cell in row.cells[1:] if not _MISSING.fullmatch(cell)]
     return tables.count_numbers([row.cells[0], *given]) == 1 + len(given)
+
+
+def _is_damaged_data(row: tables.Row) -> bool:
+    name = row.cells[0].lower()
+    is_header = tables.is_comment(row) or headers.is_azimuth(name) or headers.is_index(name)
+    return not is_header and tables.count_numbers(row.cells) > len(row.cells) / 2
 
 
 def _check_marks(path: Path, sample: list[str], layout: _Layout) -> None:
