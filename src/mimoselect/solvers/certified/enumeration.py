@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mimoselect.paper.masks import quantised
 from mimoselect.paper.problem import vec
 from mimoselect.results.proof import LISTED, Proof
-from mimoselect.solvers.certified.searcher import MOST_WORK, Searcher
+from mimoselect.solvers.certified.searcher import MOST_WORK, SHORT, Searcher
 from mimoselect.solvers.enumeration import batches, enumeration_work, offer_all
 from mimoselect.solvers.walk import can_sift, walking_work
 
 _MOST_MASKS = 2**31  # which keeps it within what the checker accepts, whatever the rules rule out
-_NOT_BEFORE = 1e7  # a solve of less work neither pays for an estimate nor compiles the walk
 _TRIALS = 64  # random masks, which show how many obey the rules and how many the walk lets through
 _OVERRUN = 4.0  # it gives up after this many times its estimate, and the usual work
 
@@ -27,39 +27,46 @@ class Enumeration(Searcher):
     """Its bound is infinite until it has tried every mask."""
 
     kind = LISTED
+    _row = 0  # of the sample: the one scene by which the walk sifts
 
     def work_left(self) -> float:
-        if self.evaluator.work < _NOT_BEFORE or (total := self.total_work()) > MOST_WORK:
+        if self.evaluator.work < SHORT or (total := self.total_work()) > MOST_WORK:
             return np.inf
         return total - self.work if self.work < _OVERRUN * total + self.state.usual else np.inf
 
     def total_work(self) -> float:
         """About the work of the whole enumeration, which is infinite if the task does not suit."""
         evaluator, masks = self.evaluator, self.evaluator.task.feasible.feasible_set
-        if self._estimates is None:
-            return np.inf
-        at_most, walking, in_first_scene = self._estimates
-        passing = masks.size() * (1 + np.sum(in_first_scene > evaluator.to_beat)) / _TRIALS
+        at_most, walking, trials = self._estimates
+        if evaluator.task.simple or walking == np.inf:
+            return min(at_most, walking)
+        passing = masks.size() * (1 + np.sum(trials > evaluator.to_beat)) / _TRIALS
         scoring = evaluator.rates.factorisation(masks.k) + evaluator.rates.regression(masks.k)
         scoring += len(evaluator.directions) * evaluator.rates.direction(masks.k)
-        return float(min(at_most, walking if evaluator.task.simple else walking + passing * scoring))
+        return float(min(at_most, walking + passing * scoring))
 
     @cached_property
-    def _estimates(self) -> tuple[float, float, NDArray] | None:
+    def _estimates(self) -> tuple[float, float, NDArray]:
         """The work whatever the rules, that of a walk under them, and the trials' values in its one scene."""
         evaluator, task = self.evaluator, self.evaluator.task
-        masks = task.feasible.feasible_set
+        masks, values = task.feasible.feasible_set, np.zeros(0)
         if masks.size() > _MOST_MASKS or not can_sift(task):
-            return None
-        if evaluator.incumbent is not None:
-            evaluator.rows(evaluator.incumbent)  # which puts its worst scene first
+            return np.inf, np.inf, values
         trials = vec(masks.round(np.random.default_rng(0).random((_TRIALS, masks.N, masks.M))))
-        obeying = trials[task.feasible.obey_limits(trials)]
-        walking = walking_work(task) * (1 + len(obeying)) / (1 + _TRIALS)
-        scored = obeying if walking < MOST_WORK and not task.simple else obeying[:0]
-        return enumeration_work(task), walking, evaluator.sampled_values(scored, floors=np.inf)
+        trials = trials[task.feasible.obey_limits(trials)]
+        walking = walking_work(task) * (1 + len(trials)) / (1 + _TRIALS)
+        if len(trials) and walking < MOST_WORK and not task.simple:
+            rows = np.array([evaluator.rows(c) for c in trials[: 1 + evaluator.batch // _TRIALS]])
+            self._row = int(quantised(rows.mean(axis=0)).argmin())
+            values = np.resize(rows[:, self._row], len(trials))
+        return enumeration_work(task), walking, values
+
+    def _tried_first(self) -> NDArray:
+        order = self.evaluator.order
+        return np.append(self._row, order[order != self._row])
 
     def _batches(self) -> Iterator[NDArray]:
+        self.evaluator.order = self._tried_first()
         return (cs for cs, _ in batches(self.evaluator))
 
     @cached_property
@@ -74,7 +81,7 @@ class Enumeration(Searcher):
         self.bound = -np.inf if evaluator.incumbent is None else evaluator.incumbent_value * evaluator.proven
 
     def proof(self, of_tree: Proof) -> Proof:
-        evaluator, rows, order = self.evaluator, self.evaluator.discretisation, self.evaluator.order
+        evaluator, rows, order = self.evaluator, self.evaluator.discretisation, self._tried_first()
         proof = of_tree.with_one_leaf(self.kind, max(self.bound, -1) / evaluator.task.scenes.value(0))
         return replace(
             proof, scenes=rows.scene[order], angles=rows.angle[order], directions=evaluator.directions

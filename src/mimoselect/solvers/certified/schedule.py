@@ -87,6 +87,10 @@ def solve(
     )
 
 
+def _turn(searcher: Searcher) -> float:
+    return min(max(searcher.work, _FIRST_TURN), SLICE)
+
+
 def _unscaled(task: Task, relaxed: NDArray) -> tuple[NDArray, float]:
     """The weights, and the bound that they prove without a diagonal, which is how a result states it."""
     masks, (h, residual, _) = task.feasible.feasible_set, task.problem.regress(relaxed)
@@ -169,14 +173,14 @@ class _Loop:
 
         def progress(searcher: Searcher) -> float:
             share = searcher.share() * (_LEADER if searcher.bound == state.bound else 1)
-            return (searcher.work + _FIRST_TURN) / share if share else np.inf
+            return (searcher.work + _turn(searcher)) / share if share else np.inf
 
         return min(state.searchers, key=progress) if spent < state.allowed else None
 
     def give_turn(self, searcher: Searcher) -> None:
         state, began = self.state, self.state.evaluator.work
         room = state.allowed - began if began < state.allowed else np.inf
-        searcher.advance(min(max(searcher.work, _FIRST_TURN), SLICE, room))
+        searcher.advance(min(_turn(searcher), room))
         searcher.work += state.evaluator.work - began
 
     def standing(self) -> str:

@@ -11,6 +11,7 @@ from mimoselect.solvers.evaluator import Evaluator
 from mimoselect.solvers.stopping import Stop
 
 NOTHING = -1e-9  # until a mask is found, only a bound this far below zero closes a node
+SHORT = 1e7  # so much work settles most small arrays, so what needs more compiling waits until then
 MOST_WORK = 1e10  # of a search that the checker has to repeat
 OPEN_GAP, WIDE_GAP = 1.1, 1.25  # the bound over the incumbent: about 0.4 dB, and 1 dB
 

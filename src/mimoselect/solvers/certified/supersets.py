@@ -19,7 +19,7 @@ from scipy.linalg.lapack import zgeqrf, ztrtrs
 
 from mimoselect.paper.problem import Problem
 from mimoselect.results.proof import SUPERSETS, Proof
-from mimoselect.solvers.certified.searcher import MOST_WORK, Searcher, State
+from mimoselect.solvers.certified.searcher import MOST_WORK, SHORT, Searcher, State
 from mimoselect.solvers.enumeration import offer_all
 from mimoselect.solvers.fit import power
 from mimoselect.solvers.jit import inline, kernel, record_type, records, unsigned
@@ -29,8 +29,7 @@ _MOST_ENTRIES = 2**24  # of the stack of matrices
 _EPSILON = float(np.finfo(float).eps)
 _BATCH = 16  # masks that are scored at once
 _FEW_MASKS = 2 * 10**7  # with no more, on a small array, the first round is the last...
-_HEAD_START = 1e7  # ...and it goes first for this much work, which is usually enough...
-_TINY = 1000  # ...unless they are so few: downloaded chapters draw the tree's proof of a toy
+_TINY = 1000  # ...and it goes first, unless they are so few: downloaded chapters draw a toy's tree
 _SHARE, _HOPELESS = 0.1, 1e12  # it has this share of the work, unless it would need this much
 _ROUNDS = 10
 _FIRST_GUESS = 10.0  # of the work, in inversions of R, so that a short solve does not pay for one
@@ -67,7 +66,7 @@ class Supersets(Searcher):
         fits = 0 < self._drops * n**2 <= _MOST_ENTRIES
         self.suits = self.evaluator.task.simple and not masks.by_receiver and fits
         few = self.suits and n <= SMALL and masks.size() <= _FEW_MASKS
-        self._head_start = _HEAD_START if few and masks.size() > _TINY else 0
+        self._head_start = SHORT if few and masks.size() > _TINY else 0
         self._rounds_left = 1 if few else _ROUNDS
         self._round_work = self._last_round_work = 0.0
         self._level = -np.inf  # the highest cutoff of this round
@@ -86,7 +85,7 @@ class Supersets(Searcher):
         if not (self.suits and self._rounds_left):
             return np.inf
         if not self.work:
-            return max(_FIRST_GUESS * self.evaluator.rates.inversion(), _HEAD_START)
+            return max(_FIRST_GUESS * self.evaluator.rates.inversion(), SHORT)
         this_round = max(self._round_work, _GROWTH * self._last_round_work)
         return this_round * _GROWTH ** (self._rounds_left - 1)
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mimoselect.solvers import greedy
 from mimoselect.solvers.certified.local.search import WINDOW, LocalSearch, Scored
-from mimoselect.solvers.certified.searcher import OPEN_GAP, Searcher, State
+from mimoselect.solvers.certified.searcher import OPEN_GAP, SHORT, Searcher, State
 from mimoselect.solvers.work import SMALL
 
 _ACCEPTANCE = 3e-3  # the search moves on from any mask within this fraction of the incumbent...
@@ -32,7 +32,8 @@ class IteratedSearch(Searcher):
 
     def work_left(self) -> float:
         """Its first climb cannot wait, unless the array is so small that a tree may finish before it."""
-        return 0 if not self.work and (self.channels > SMALL or self.state.ended()) else np.inf
+        due = self.channels > SMALL or self.evaluator.work > SHORT or self.state.ended()
+        return 0 if due and not self.work else np.inf
 
     def share(self) -> float:
         """Large where the trees achieve little, and small where they finish or it has stopped gaining."""
@@ -42,7 +43,7 @@ class IteratedSearch(Searcher):
             return 5
         if self.channels <= SMALL or self.evaluator.work > self.state.usual + 3 * self._improved_at:
             return 0.5
-        return 30 if self.channels > WINDOW or self.feasible.sidelobes else 4
+        return 30 if self.channels > WINDOW or self.feasible.sidelobes else 3
 
     def advance(self, work: float) -> None:
         evaluator, until = self.evaluator, self.evaluator.work + work
