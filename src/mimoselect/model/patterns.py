@@ -13,7 +13,7 @@ MAX_ROWS, MAX_FIELDS = 100_000, 10_000_000
 _SAME_AZIMUTH = 1e-6  # degrees
 _WIDEST_SEAM = 90  # degrees between the last row and the first, in a table that goes all round
 _FLOOR = 1e-7  # the amplitude, −140 dB, that stands for an exact null
-_CLEARLY = 0.8  # the rows change clearly less under one reading, if by this share of another's change
+_CLEARLY, _ALIKE = 0.8, 0.9  # ratios of the rows' change under two readings
 _MOST_DRIFT = 1.0  # wavelengths between an antenna and its phase centre
 
 
@@ -111,7 +111,7 @@ class PatternTable:
                 'remove array.mirror = ["x"], or check the order of its columns and the sign of its azimuths '
                 "and phases"
             )
-        elif phase == "auto" and _CLEARLY * more < less < more - 1e-6:
+        elif phase == "auto" and _ALIKE * more < less < more - 1e-6:
             self.doubts.append(
                 f"{self.key} does not show clearly where its phases are taken from; check the antennas' "
                 'positions, and set array.pattern_phase to "origin" or "antenna"'
