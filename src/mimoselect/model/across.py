@@ -3,8 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import product
 from typing import Any, NamedTuple
 
 from mimoselect.checks import InputError, choice, distinct_numbers, located, shown, store
@@ -159,35 +157,26 @@ def kept(key: str, value: Any, measured: Measured, array: Array, where: str) -> 
         return reduced(replace(measured, **given), array).statistics
 
 
-class Combination(NamedTuple):
-    """Some keys' `values`, and the `point` by which results name them."""
-
-    point: dict[str, Any]
-    values: dict[str, Any]
-
-
-def combinations(vary: Vary, listed: Listed, of_target: bool) -> list[Combination]:
-    """Each combination of the target's keys, or else of the others.
+def combinations(vary: Vary, listed: Listed, of_target: bool) -> list[tuple[dict, dict]]:
+    """Each combination of the target's keys, or else of the others: its labels, and its values, by key.
 
     The listed scenes count as one more key. It is one of the target's if they change nothing else.
     """
     choices = [
-        [Combination({key: label}, {key: value}) for label, value in vary[key].items()]
+        [({key: label}, {key: value}) for label, value in vary[key].items()]
         for key in vary
         if key.startswith("target.") == of_target
     ]
     if listed and all(key.startswith("target.") for values in listed.values() for key in values) == of_target:
-        choices.insert(0, [_of_listed(label, values) for label, values in listed.items()])
-    return [reduce(_joined, chosen, Combination({}, {})) for chosen in product(*choices)]
+        choices.insert(0, [({"scene": label} | _numbers(values), values) for label, values in listed.items()])
+    found: list[tuple[dict, dict]] = [({}, {})]
+    for options in choices:
+        found = [(point | labels, values | more) for point, values in found for labels, more in options]
+    return found
 
 
-def _of_listed(label: str | int, values: dict[str, Any]) -> Combination:
-    numbers = {key: value for key, value in values.items() if key not in CAPTURE_KEYS}
-    return Combination({"scene": label} | numbers, values)
-
-
-def _joined(first: Combination, second: Combination) -> Combination:
-    return Combination(first.point | second.point, first.values | second.values)
+def _numbers(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in CAPTURE_KEYS}
 
 
 def named(point: dict[str, Any]) -> str:
@@ -197,11 +186,10 @@ def named(point: dict[str, Any]) -> str:
     return "across, with " + ", ".join(f"{key} = {label}" for key, label in point.items())
 
 
-def scene_of(point: dict[str, Any], environment: int, target: Target, moved: Combination) -> Scene:
-    """The scene at an environment's `point`, with one combination of the keys of its target."""
-    changes = {keys.split(key)[1:]: value for key, value in moved.values.items()}
-    with located(named(moved.point)):
-        return Scene(point | moved.point, environment, keys.changed(target, changes))
+def moved(target: Target, point: dict[str, Any], values: dict[str, Any]) -> Target:
+    """The target with one combination of its keys."""
+    with located(named(point)):
+        return keys.changed(target, {keys.split(key)[1:]: value for key, value in values.items()})
 
 
 def check_memory(problem: Problem, count: int) -> None:

@@ -201,7 +201,8 @@ class Scenario(Displayed):
                 environments.append(base.replace(values))
                 problem = environments[-1].problem()
             across.check_memory(problem, len(combinations))
-            scenes += [across.scene_of(point, index, environments[-1].target, each) for each in of_target]
+            for own, changes in of_target:
+                scenes.append(Scene(point | own, index, across.moved(environments[-1].target, own, changes)))
         return environments, scenes
 
     @property

@@ -14,18 +14,15 @@ from mimoselect.model.geometry import Array
 from mimoselect.model.scenario import Scenario
 from mimoselect.paper.problem import vec
 from mimoselect.plots.style import GREY, look
-from mimoselect.results.result import Result, antennas_to_build, check_result
+from mimoselect.results.antennas import unit_name
+from mimoselect.results.result import Result, check_result
 
 # The triangles stand on their bases, so that a transmitter does not hide a receiver in the same place.
 _MARKERS = (
     MarkerStyle("^", transform=Affine2D().translate(0, 0.5)),
     MarkerStyle("v", transform=Affine2D().translate(0, -0.5)),
 )
-_STYLES: tuple[dict[str, Any], ...] = (  # of transmitters and of receivers, where both are numbered
-    {"marker": _MARKERS[0], "c": "#882255"},
-    {"marker": _MARKERS[1], "c": "#332288"},
-)
-_MOST_NUMBERS = 24  # on one side; more would overlap
+_MOST_NUMBERS = 16  # on one side; more would run together
 
 
 def draw_mask(ax: Axes, result: Result) -> Axes:
@@ -64,27 +61,21 @@ def draw_physical_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
     check_result(scenario, result)
     array = scenario.array
     colour = look(result.strategy.name)["color"]
-    wavelengths, unit = _length(array)
-    for side, points in enumerate(_from_the_front(array, wavelengths)):
+    for side, points in enumerate(_from_the_front(array)):
         used = result.mask.sum(axis=side) > 0
-        _dots(ax, points, used, array.working[side], unit, marker=_MARKERS[side], c=colour)
+        _dots(ax, points, used, array.working[side], array.unit, marker=_MARKERS[side], c=colour)
     if _is_flat(array):
         ax.set(yticks=[0, 1], yticklabels=["Rx", "Tx"], ylim=(-0.7, 1.7), ylabel="")
     return ax
-
-
-def _length(array: Array) -> tuple[float, str]:
-    """The unit of the axes, in wavelengths and by name. It is the array's own if that is m or mm."""
-    return (array.wavelengths_per_unit, array.unit) if array.unit in ("m", "mm") else (1, "wavelengths")
 
 
 def _is_flat(array: Array) -> bool:
     return not np.ptp(np.vstack(array.positions)[:, 1])
 
 
-def _from_the_front(array: Array, wavelengths: float = 1) -> tuple[NDArray, NDArray]:
-    """Each side's (x, y), in units of so many wavelengths. A flat array's are moved to y = 1 and y = 0."""
-    tx, rx = (points[:, :2] / wavelengths for points in array.positions)
+def _from_the_front(array: Array) -> tuple[NDArray, NDArray]:
+    """Each side's (x, y), in the array's unit. A flat array's are moved to y = 1 and y = 0."""
+    tx, rx = (points[:, :2] / array.wavelengths_per_unit for points in array.positions)
     if _is_flat(array):
         tx[:, 1], rx[:, 1] = 1, 0
     return tx, rx
@@ -99,11 +90,11 @@ def draw_virtual_array(ax: Axes, scenario: Scenario, result: Result) -> Axes:
         result: The selection.
     """
     check_result(scenario, result)
-    tx, rx = scenario.array.positions
-    wavelengths, unit = _length(scenario.array)
-    points = (tx[:, None] + rx).reshape(-1, 3)[:, :2] / wavelengths
+    array = scenario.array
+    tx, rx = array.positions
+    points = (tx[:, None] + rx).reshape(-1, 3)[:, :2] / array.wavelengths_per_unit
     colour = look(result.strategy.name)["color"]
-    _dots(ax, points, vec(result.mask) > 0, scenario.array.working_channels, unit, marker="o", c=colour)
+    _dots(ax, points, vec(result.mask) > 0, array.working_channels, array.unit, marker="o", c=colour)
     if not np.ptp(points[:, 1]):
         ax.set(yticks=[], ylabel="")
     return ax
@@ -118,55 +109,45 @@ def _dots(ax: Axes, points: NDArray, kept: NDArray, working: ArrayLike, unit: st
     crossed: dict[str, Any] = style | {"c": "black", "marker": "x", "label": "_failed"}
     for which, appearance in ((works & ~kept, hollow), (~works, crossed), (works & kept, style)):
         ax.plot(*points[which].T, **appearance)
-    ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    ax.set(xlabel=f"x ({unit_name(unit)})", ylabel=f"y ({unit_name(unit)})")
     ax.margins(y=0.25)
 
 
-def draw_positions(ax: Axes, scenario: Scenario, result: Result) -> Axes:
-    """The antennas left on, filled and numbered, among the array's others. The axes are in its own unit."""
-    array, antennas = scenario.array, antennas_to_build(scenario, result)
-    sides = _from_the_front(array, array.wavelengths_per_unit)
-    for side, on in enumerate((antennas.tx, antennas.rx)):
-        kept, style = np.isin(np.arange(len(sides[side])), list(on)), _STYLES[side]
-        _dots(ax, sides[side], kept, array.working[side], antennas.unit_name, ms=8, **style)
-        if len(on) <= _MOST_NUMBERS:
-            _number(ax, sides[side], kept, side, width=np.ptp(np.vstack(sides)[:, 0]))
-    return _with_room_for_numbers(ax, array)
-
-
 def draw_board(ax: Axes, array: Array, result: Result | None = None) -> Axes:
-    """Every antenna with its number, to scale, and × for one that has failed.
+    """Every antenna with its number, in the array's unit, and × for one that has failed.
 
     Where all are at one height, the two kinds get rows of their own.
 
     Args:
         ax: Where to draw.
         array: The antennas.
-        result: If given, only the antennas that it uses are filled.
+        result: If given, only the antennas that it uses are filled and, of very many, numbered.
     """
-    width = max(float(np.ptp(np.vstack(array.positions)[:, 0])), 1)
-    for side, name in enumerate(("Tx", "Rx")):
-        points, style = _from_the_front(array)[side], _STYLES[side]
+    width = max(float(np.ptp(np.vstack(array.positions)[:, 0])), 1) / array.wavelengths_per_unit
+    for side, (name, colour) in enumerate((("Tx", "#882255"), ("Rx", "#332288"))):
+        points = _from_the_front(array)[side]
         used = np.ones(len(points), bool) if result is None else result.mask.sum(axis=side) > 0
-        _dots(ax, points, used, array.working[side], "wavelengths", ms=9, label=name, **style)
-        _number(ax, points, np.ones_like(used), side, width)
-    return _with_room_for_numbers(ax, array)
-
-
-def _number(ax: Axes, points: NDArray, which: NDArray, side: int, width: float) -> None:
-    """Transmitters' numbers go above them, and receivers' below. `width` is that of the whole array."""
-    x, y = points.T
-    order = np.lexsort((x, y))
-    text: dict[str, Any] = {"ha": "center", "va": "center", "color": _STYLES[side]["c"], "size": 9}
-    crowded, previous = False, (-np.inf, 0.0)
-    for i in order[which[order]]:  # close neighbours take turns at a second line of numbers
-        crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22
-        previous = (x[i], y[i])
-        offset = (1 - 2 * side) * (17 + 11 * crowded)
-        ax.annotate(str(i), (x[i], y[i]), (0, offset), textcoords="offset points", **text)
-
-
-def _with_room_for_numbers(ax: Axes, array: Array) -> Axes:
+        _dots(
+            ax,
+            points,
+            used,
+            array.working[side],
+            array.unit,
+            marker=_MARKERS[side],
+            c=colour,
+            ms=9,
+            label=name,
+        )
+        x, y = points.T
+        text: dict[str, Any] = {"ha": "center", "va": "center", "color": colour, "size": 9}
+        crowded, previous = False, (-np.inf, 0.0)
+        order = np.lexsort((x, y))
+        numbered = order if len(order) <= _MOST_NUMBERS else order[used[order]]
+        for i in numbered:  # close neighbours take turns at a second line of numbers
+            crowded = not crowded and y[i] == previous[1] and x[i] - previous[0] < width / 22
+            previous = (x[i], y[i])
+            offset = (1 - 2 * side) * (17 + 11 * crowded)
+            ax.annotate(str(i), (x[i], y[i]), (0, offset), textcoords="offset points", **text)
     ax.margins(x=0.04, y=0.45)
     if _is_flat(array):
         ax.set(yticks=[0, 1], yticklabels=["Rx", "Tx"], ylim=(-1.1, 2.1), ylabel="")

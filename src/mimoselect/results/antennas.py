@@ -38,10 +38,6 @@ class Antennas:
         _, y, z = np.any([*self.tx.values(), *self.rx.values()], axis=0)
         return "xyz" if z else "xy" if y else "x"
 
-    @property
-    def unit_name(self) -> str:
-        return f"{self.unit}s" if self.unit.endswith("wavelength") else self.unit
-
     def stand_like(self, other: "Antennas") -> bool:
         """Whether the antennas that both have on are at the same places, but for a mirror and the unit."""
         sides = ((self.tx, other.tx), (self.rx, other.rx))
@@ -59,9 +55,13 @@ class Antennas:
         for name, side in (("Transmitters", self.tx), ("Receivers", self.rx)):
             points = (worded([f"{x:.6g}" for x in point[: len(self.axes)]]) for point in side.values())
             numbers = ", ".join(map(str, side))
-            where = f"{worded([*self.axes])} = {', '.join(points)} {self.unit_name}"
+            where = f"{worded([*self.axes])} = {', '.join(points)} {unit_name(self.unit)}"
             lines.append(f"{name} at {where} (numbers {numbers})")
         return "\n".join(lines)
+
+
+def unit_name(unit: str) -> str:
+    return f"{unit}s" if unit.endswith("wavelength") else unit
 
 
 def antennas_of(scenario: Scenario, strategy: Strategy, mask: NDArray) -> Antennas:

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -34,6 +35,7 @@ h1, p {{ overflow-wrap: anywhere }}
 h2 {{ margin-top: 2em }}
 img {{ display: block; width: 100%; max-width: 34em; margin-top: 1.5em }}
 table {{ border-collapse: collapse; font-size: 90%; margin: 1em 0 }}
+pre {{ font-size: min(1em, 3.4vw) }}
 tr {{ border-bottom: 1px solid #8886 }}
 td {{ max-width: 55vw; overflow-wrap: break-word }}
 .warning {{ border-left: 4px solid #d55e00; padding-left: 1em }}
@@ -118,23 +120,17 @@ def _execute(scenario: Scenario, results: Results) -> Any:
         def _kernel_spec_manager_default(self) -> KernelSpecManager:
             return KernelSpecManager(kernel_dirs=[])
 
-        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
-            """The usual shutdown first interrupts the kernel, which may then complain of that."""
-            self.stop_restarter()
-            await self.request_shutdown()
-            await self.finish_shutdown()
-            await self.cleanup_resources()
+        async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
+            """A cell's error comes back anyway. The kernel's own complaints, as at Ctrl-C, are of no use."""
+            await super().start_kernel(**settings, stderr=subprocess.DEVNULL)
 
     notebook = nbformat.read(_NOTEBOOK, 4)
     with tempfile.TemporaryDirectory() as folder:  # the kernel gets the objects themselves, as a worker does
         file = Path(folder, "scenario.pickle")
         file.write_bytes(pickle.dumps((scenario, results)))
-        first = notebook.cells[0]
-        first.source = (
-            f"import pickle\nwith open({str(file)!r}, 'rb') as f: scenario, results = pickle.load(f)"
-        )
-        settings: dict[str, Any] = {"progress_bar": False, "extra_arguments": ["--log-level=ERROR"]}
-        return papermill.execute_notebook(notebook, None, kernel_manager_class=ThisPython, **settings)
+        loading = f"with open({str(file)!r}, 'rb') as f: scenario, results = pickle.load(f)"
+        notebook.cells[0].source = f"import pickle\n{loading}"
+        return papermill.execute_notebook(notebook, None, kernel_manager_class=ThisPython, progress_bar=False)
 
 
 def _html(notebook: Any) -> Iterator[str]:
