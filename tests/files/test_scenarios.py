@@ -30,7 +30,7 @@ def test_paths_are_relative_to_the_file(saved, tmp_path):
         ("snr_db = 20", "", "target.snr_db is missing"),
         ("angle = 18", "angle = '18'", "target.angle must be a number"),
         ("angle = 18", "angle = nan", "finite"),
-        ("angle = 18", "angle = 18,5", "line 7.*decimals with a point"),
+        ("angle = 18", "angle = 18,5", "line 8.*decimals with a point"),
         ("angle = 50", "angle = 181", "jammer.1.*-180 to 180"),
         ("cnr_db = 13", "cnr_db = inf", "finite"),
         ("rank = 5", "rank = 26", "above the 25 channels"),
