@@ -285,6 +285,13 @@ def _shows_positions(result: Result) -> bool:
     return antennas.placement or antennas.unit in ("m", "mm")
 
 
+def design(result: Result) -> list[Block]:
+    """What there is to build, for one result that is shown by itself."""
+    if result.antennas and result.antennas.placement:
+        return _placement(result)
+    return [Preformatted([labelled_mask(result)]), *[str(result.antennas)] * _shows_positions(result)]
+
+
 def _placement(result: Result) -> list[Block]:
     """Where to put the antennas, the figure that was optimised, and the channels unless all are kept."""
     antennas = result.antennas
@@ -301,9 +308,9 @@ def verdict(result: Result) -> str:
     if result.gap_db is None:
         proof = "Another choice may do better"
     elif result.optimal:
-        proof = "No other choice does better"
+        proof = "No choice with these counts does better"
     else:
-        proof = f"No other choice does better by more than {rounded_up(result.gap_db)} dB"
+        proof = f"No choice with these counts does better by more than {rounded_up(result.gap_db)} dB"
     return f"{name[0].upper()}{name[1:]}: {level:z.3f} dB. {proof}."
 
 
