@@ -4,6 +4,7 @@ Each names the key that fixes it. `working` is the working transmitters' indices
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -172,6 +173,10 @@ def copied(R: NDArray, snapshots: int, channels: NDArray) -> Iterator[Diagnostic
     involved = np.count_nonzero(abs(correlations) > 1 - SINGULAR / 2, axis=0) > 1
     if not involved.any() and snapshots <= 2 * len(live):
         return
+    with suppress(np.linalg.LinAlgError):  # a tenth of the eigenvectors' time shows that none is silent
+        np.linalg.cholesky(correlations - SINGULAR * len(live) * np.eye(len(live)))
+        if not involved.any():
+            return
     values, vectors = np.linalg.eigh(correlations)
     silent = values < SINGULAR * values.max(initial=0)
     if snapshots > 2 * len(live):  # a sum of other channels shows too
