@@ -10,12 +10,8 @@ from mimoselect.objectives.task import Task
 from mimoselect.solvers.clock import decomposition_seconds
 from mimoselect.solvers.interface import Solution
 
-_MOST_MEASURED, _MOST_IN_A_SECTOR, _MOST_IN_A_FRONT = 1024, 2500, 3200  # channels for which a limit holds
 _SLOW_ROOT_FROM = 512  # the rank from which the solver's first steps take seconds...
 _ROOT_DECOMPOSITIONS = 3  # ...and about as long as this many
-# Fitted to the cases of benchmarks/time_limits.py.
-_DECOMPOSITIONS = 5  # what a measured covariance costs
-_SECONDS_AT_MOST = 4.0  # for the most channels in a sector or a front, from where it grows as their square
 
 
 def without_a_search(task: Task, seconds: float, proof: bool) -> Solution | None:
@@ -36,16 +32,19 @@ def without_a_search(task: Task, seconds: float, proof: bool) -> Solution | None
 
 def warn_if_too_short(scenario: Scenario, time_limit: float | None, front: bool = False) -> None:
     """On an array so large that these steps outlast the limit, say how long they will take."""
-    channels, seconds = len(scenario.array.working_channels), 0.0
-    if scenario.measured and channels > _MOST_MEASURED:
-        seconds += _DECOMPOSITIONS * decomposition_seconds(channels)
-    if scenario.target.sector and channels > _MOST_IN_A_SECTOR:
-        seconds += _SECONDS_AT_MOST * (channels / _MOST_IN_A_SECTOR) ** 2
-    if front and channels > _MOST_IN_A_FRONT:
-        seconds += _SECONDS_AT_MOST * (channels / _MOST_IN_A_FRONT) ** 2
+    n, measured, clutter = len(scenario.array.working_channels), scenario.measured, scenario.clutter
+    symmetric_eigen_clutter = clutter and clutter.model == "eigen" and sum(clutter.sector or ()) == 0
+    steps = (  # whether it is needed, the channels up to which it is quick, and its seconds as measured
+        (measured, 1024, 4 * decomposition_seconds(n)),
+        (measured and measured.estimator == "auto", 512, 16 * decomposition_seconds(n)),
+        (symmetric_eigen_clutter, 1600, 0.6 * decomposition_seconds(n)),
+        (scenario.target.sector, 2500, 3 * (n / 2500) ** 2),
+        (front, 3200, 3 * (n / 3200) ** 2),
+    )
+    seconds = sum(seconds for needed, quick_up_to, seconds in steps if needed and n > quick_up_to)
     if time_limit is not None and seconds > time_limit:
         message = (
-            f"with {channels:,} channels, setting up and scoring a first mask will take about "
+            f"with {n:,} channels, setting up and scoring a first mask will take about "
             f"{seconds:.0f} s, which no time limit shortens"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
