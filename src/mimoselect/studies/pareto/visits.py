@@ -23,7 +23,6 @@ from mimoselect.solvers.work import usual_work
 # Effort is work, in units of one default solve.
 SHORT = 0.004  # the effort of little more than the root's bound and one climb
 _MOST_ANNEALING = 2.0  # a visit with more effort goes to the tree, which alone can settle the design
-_MOST_ENUMERATION_WORK = 1e9
 _SLOW_PACE = 5e8  # work in a second
 
 
@@ -78,23 +77,16 @@ class Solver:
             effort, starts = SHORT, [*starts, c]
 
         options = Options(seed=visit.seed, proof=self.proof)
-        quick = enumeration_effort < min(3 * effort, _MOST_ENUMERATION_WORK / unit)
-        if quick and not task.simple and not self.proof and seconds == np.inf:
-            method, found = "exhaustive", enumeration.solve(task, options)
-        else:
-            limit = WorkLimit(effort, visit.cutoff_db, deadline=began + seconds)
-            method = "certified"
-            found = without_a_search(task, seconds, self.proof) or certified.solve(
-                task, options, limit, starts
-            )
+        limit = WorkLimit(effort, visit.cutoff_db, deadline=began + seconds)
+        found = without_a_search(task, seconds, self.proof) or certified.solve(task, options, limit, starts)
 
         result = None
         if found.c is not None:
-            result = result_of(self.scenario, task, method, replace(found, proof=None), clock() - began)
-        bound = np.inf if found.bound is None else found.bound
+            result = result_of(self.scenario, task, "certified", replace(found, proof=None), clock() - began)
+        assert found.bound is not None
         return VisitResult(
             result=result,
-            bound_db=task.scenes.db(bound * task.scenes.allowance) if bound >= 0 else -np.inf,
+            bound_db=task.scenes.db(found.bound * task.scenes.allowance) if found.bound >= 0 else -np.inf,
             proof=found.proof,
             effort=(annealing_work + found.work) / unit,
             enumeration_effort=enumeration_effort if task.simple else np.inf,
