@@ -97,7 +97,7 @@ def benchmark(
         methods: Maps your name for each method to a built-in one's name, to a function as for `select`, or to
             a dictionary of `select`'s options such as `{"method": "scp", "samples": 100}`. Masks from another
             program are a list with one for each scene, or a matrix with one in each row, and further runs
-                follow the first. With their times, they are `{"masks": masks, "seconds": times}`.
+            follow the first. With their times, they are `{"masks": masks, "seconds": times}`.
         angles: Move the target to each of these, given as a list or as a range such as `"0:90:5"`.
         scenes: Add this many random scenes, in which the target and each jammer have azimuths drawn uniformly
             from −60° to 60° and all else stays. Or add your own list of scenarios.
