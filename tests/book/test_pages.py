@@ -48,7 +48,8 @@ INSPECT = """async () => {
         mathErrors: all("mjx-merror, merror, [mathcolor=red]").map((node) => node.textContent),
         badImages: all("img").filter((img) => !img.naturalWidth || img.alt.length < 30).map((img) => img.src),
         links: [...document.querySelectorAll("a[href]")].map((link) => link.href),
-        scrolling: all("table, pre, div.math").filter((node) => node.scrollWidth > node.clientWidth + 2)
+        scrolling: all("table, pre, div.math, div.math mjx-container")
+            .filter((node) => node.scrollWidth > node.clientWidth + 2)
             .map((node) => node.textContent),
         overflow: Math.max(
             document.documentElement.scrollWidth,
