@@ -205,6 +205,7 @@ def _inputs_digest(scenario: Scenario, options: Options, *settings: object) -> s
 def _printable(value: Any) -> object:
     value = value.covariance if isinstance(value, Statistics) else value
     if isinstance(value, np.ndarray):  # in single precision, which another BLAS would round alike
+        value = np.where(np.isfinite(value), value, 0)  # a table of patterns may have gaps
         scale = np.abs(value).max() or 1
         return f"{scale:.6g}", (value / scale).astype("<c8").tobytes()
     return [(key, _printable(entry)) for key, entry in value.items()] if isinstance(value, dict) else value
