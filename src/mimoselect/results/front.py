@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mimoselect.display import Block, Displayed, Preformatted
+from mimoselect.display import Block, Displayed
 from mimoselect.paper.strategies import Strategy
 from mimoselect.results.proof import Proof
 from mimoselect.results.result import (
@@ -12,7 +12,7 @@ from mimoselect.results.result import (
     OPTIMAL_DB,
     Result,
     cut_notes,
-    labelled_mask,
+    design,
     rounded_up,
     summaries,
     summary,
@@ -124,7 +124,7 @@ class Tradeoff(Displayed):
         if not self.front:
             return [self._title()]
         key = [_KEY] if self._open_gaps() else []
-        mask = [Preformatted([labelled_mask(self.choice)])] if self.choice else []
+        mask = design(self.choice) if self.choice else []
         return [self._title(), self._rows(), *key, *cut_notes(self.front), *self._choice_in_words(), *mask]
 
 
