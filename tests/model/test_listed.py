@@ -186,3 +186,8 @@ def test_the_sidelobe_rule_needs_the_angle_of_each_steering_vector():
 def test_a_steering_vector_that_points_away_from_the_rule_is_named():
     with pytest.warns(ms.InputWarning, match="points at about 20°"):
         with_a_grating_lobe(20).warn()
+
+
+def test_a_key_that_a_scene_sets_is_not_swept():
+    with pytest.raises(ms.InputError, match="cannot be swept"):
+        ms.sweep(BASE.replace({"scene": LISTS["mixed"]}), {"jammer.0.angle": [1, 2]}, jobs=1)
