@@ -43,10 +43,13 @@ OTHER_PARAMETERS = {
     "own-method": {
         "scenario": "small.toml",
         "strategy": "hybrid",
-        "step": 180,
+        "span": [-30, 30],
+        "step": 60,
         "scenes": 1,
-        "suites": ["line"],
+        "suites": ["planar"],
     },
+    "suites": {"suites": ["line"], "baseline": "Joshi and Boyd", "seed": 1},
+    "antennas": {"sector": [-10, 10], "k_r": 2, "coupling": 0.1},
 }
 
 
@@ -126,7 +129,7 @@ def test_the_chapter_on_cost_takes_the_parameters_of_the_notebook_on_cost():
 
 
 @pytest.mark.release
-@pytest.mark.parametrize("chapter", sorted({*OTHER_PARAMETERS} & {*NOTEBOOKS}))
+@pytest.mark.parametrize("chapter", OTHER_PARAMETERS)
 def test_other_parameters_change_the_results_and_nothing_else(chapter, tmp_path, saved, monkeypatch):
     def files():
         return {path: path.read_bytes() for path in [*BOOK.glob("[a-z]*.*"), *figure_data.STORE.iterdir()]}
@@ -145,10 +148,14 @@ def test_other_parameters_change_the_results_and_nothing_else(chapter, tmp_path,
 
 @pytest.mark.parametrize("chapter", NOTEBOOKS)
 def test_every_list_parameter_may_come_as_text(chapter):
-    code = "\n".join(cell.source for cell in stored(chapter).cells if cell.cell_type == "code")
-    for name, parameter in papermill.inspect_notebook(BOOK / f"{chapter}.ipynb").items():
-        if parameter["default"].startswith(("[", "(", "{")) or name.endswith(("span", "sector")):
-            assert f"isinstance({name}, str)" in code
+    cells = [cell for cell in stored(chapter).cells if cell.cell_type == "code"]
+    defaults = {}
+    for cell in cells:
+        if "parameters" in cell.metadata.get("tags", ()):
+            exec(cell.source, {}, defaults)
+    for name, default in defaults.items():
+        if isinstance(default, list | tuple | dict) or name.endswith(("span", "sector", "prices")):
+            assert any(f"isinstance({name}, str)" in cell.source for cell in cells), name
 
 
 def test_a_list_as_text_shows_what_the_list_shows():
