@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from patterned import random_table
 from support import noise
 
 import mimoselect as ms
@@ -12,7 +13,10 @@ from mimoselect.objectives.scenes import Scenes
 def large_scene(seed):
     rng = np.random.default_rng(seed)
     calibration = noise(rng, 9 * 10) if seed % 2 else None
-    array = ms.Array(9, 10, tx_spacing=1.3, exclude_tx=[2], exclude_rx=[0], calibration=calibration)
+    keys = {"exclude_tx": [2], "exclude_rx": [0], "calibration": calibration}
+    if seed % 5 in (2, 3):
+        keys |= {"tx_pattern": random_table(rng, 9, "notched"), "rx_pattern": random_table(rng, 10, "uneven")}
+    array = ms.Array(9, 10, tx_spacing=1.3, **keys)
     target = ms.Target(sector=(-10, 30), snr_db=0, departure=5 if seed % 3 == 0 else None, elevation=seed)
     inr_db = (10, 60, 110)[seed % 3]
     jammers = [ms.Jammer(12, inr_db, seed), ms.Jammer(-40, 20), ms.Jammer(3, inr_db, model="coherent")]

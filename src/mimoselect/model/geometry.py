@@ -253,7 +253,11 @@ class Array:
         if departures is not None and len({len(angles), len(departures)} - {1}) > 1:
             raise InputError("angle and departure differ in length; give one value, or one for each source")
         a = self._response.echoes(angles, departures, elevation)
-        return a if np.ndim(angle) or np.ndim(departure) or np.ndim(elevation) else a[:, 0]
+        return (
+            a
+            if any(np.ndim(value) for value in (angle, departure, elevation) if value is not None)
+            else a[:, 0]
+        )
 
     @cached_property
     def _uncalibrated(self) -> Response:

@@ -55,21 +55,21 @@ class Response:
 
     def jammers(self, angles: NDArray, elevation: ArrayLike = 0.0) -> NDArray:
         """(1 or M, N, angles): what the channels get from a jammer, before calibration."""
-        return self._heard(angles, steering(self.positions[1].tolist(), angles, elevation))
+        return self._receiving(angles) * steering(self.positions[1].tolist(), angles, elevation)
 
-    def _heard(self, angles: NDArray, a_r: NDArray) -> NDArray:
-        if "channel" not in self.tables:
-            return self._gains("rx", angles, a_r)[None]
+    def _receiving(self, angles: NDArray) -> NDArray:
         M, N = map(len, self.positions)
+        if "channel" not in self.tables:
+            return self._gains("rx", angles, np.ones((1, N, len(angles))))
         rows = self._gains("channel", angles, np.ones((M * N, 1)))
         rows = rows / np.sqrt(np.mean(abs(rows) ** 2, axis=0))  # they cannot tell the receivers' own gain
-        return np.asarray(rows.reshape(M, N, len(angles)) * a_r)
+        return np.asarray(rows.reshape(M, N, len(angles)))
 
     def patterns(self, angles: NDArray, of_a_jammer: bool) -> NDArray:
-        """(MN, angles): what the tables alone multiply a plane wave by. Beyond their ends, the last row."""
-        (M, N), angles = map(len, self.positions), np.clip(angles, *self.covered)
-        tx = np.ones((M, 1)) if of_a_jammer else self._gains("tx", angles, np.ones((M, 1)))
-        return np.reshape(tx[:, None] * self._heard(angles, np.ones((N, len(angles)))), (M * N, -1))
+        """(MN, angles): what the tables put on a plane wave, up to scale. Beyond their ends, the last row."""
+        angles, tx = np.clip(angles, *self.covered), np.ones((len(self.positions[0]), 1))
+        tx = tx if of_a_jammer else self._gains("tx", angles, tx)
+        return np.reshape(tx[:, None] * self._receiving(angles), (-1, len(angles)))
 
     def calibrated(self, vectors: NDArray) -> NDArray:
         """These (MN, count) vectors times the calibration."""

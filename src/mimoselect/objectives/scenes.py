@@ -21,6 +21,7 @@ from mimoselect.objectives.responders import KroneckerResponder, responder
 from mimoselect.paper.problem import Problem, to_db
 
 _GRID_PHASE = 0.8  # radians by which the fastest term of h turns from one sampled angle to the next
+_TABLE_GRID_PHASE = 1.6  # the same with patterns, whose limits overstate; the search adds any angle it misses
 _SAMPLED_ENTRIES = 2**22  # a sector is sampled more thinly if its vectors would have more entries than this
 _MOST_ENTRIES = 2**23  # the limit where it cannot be
 _MOST_PANELS = 20_000  # a sector of more beamwidths than about this is refused
@@ -137,7 +138,8 @@ class Scenes:
             return self._quadrature[0]
         most = max(3, _SAMPLED_ENTRIES // (len(every) * len(self.problems[0].a)))
         phase = max(smoothness.spans.phases(2).sum() for smoothness in self._smoothness)
-        return self._rows(every, np.linspace(*self.sector, min(2 + int(phase / _GRID_PHASE), most)))
+        step = _TABLE_GRID_PHASE if response_of(self.scenario.array).tables else _GRID_PHASE
+        return self._rows(every, np.linspace(*self.sector, min(2 + int(phase / step), most)))
 
     @property
     def panel(self) -> int:

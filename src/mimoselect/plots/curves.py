@@ -76,13 +76,13 @@ def draw_unadapted_pattern(ax: Axes, scenario: Scenario, result: Result) -> Axes
     check_result(scenario, result)
     angles, rules, reach = _angles(scenario), scenario.rules, _reach(scenario)
     angles = angles[abs(angles) <= 90]  # this pattern is one of sin θ, which cannot tell back from front
-    gain, line = unadapted_db(scenario, result.mask, angles), {"color": GREY, "linewidth": 0.9}
+    gain = unadapted_db(scenario, result.mask, angles)
     if response_of(scenario.array).tables:
         if rules and rules.sidelobe_db is not None:  # the limit is one on ideal elements
-            ax.plot(angles, gain, ":", label="unadapted, ideal elements", **line)
+            ax.plot(angles, gain, ":", label="unadapted, ideal elements", color=GREY, linewidth=0.9)
         weights = vec(result.mask) * scenario.scanned(np.array([scenario.target.angle]))[:, 0]
         gain = pattern_db(scenario, weights / np.vdot(weights, weights), angles)
-    ax.plot(angles, gain, label="unadapted", **line)
+    ax.plot(angles, gain, label="unadapted", color=GREY, linewidth=0.9)
     if rules and rules.sidelobe_db is not None and rules.mainlobe_deg is not None:
         away = abs(np.sin(np.radians(angles)) - np.sin(np.radians(scenario.target.angle)))
         outside_main_lobe = away >= np.sin(np.radians(rules.mainlobe_deg))
