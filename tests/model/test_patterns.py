@@ -238,3 +238,16 @@ def test_the_plots_show_the_patterns_where_they_are_known():
     expected = [abs(np.vdot(result.weights, patterned.echo(radar.array, a))) for a in angles[::40]]
     assert (angles[0], angles[-1]) == (-85, 85)
     np.testing.assert_allclose(gain_db[::40], np.maximum(20 * np.log10(expected), -70), atol=1e-6)
+
+
+def test_a_sweep_does_not_resume_under_another_table_that_has_a_gap(tmp_path):
+    def sweep(fields):
+        table = np.vstack([np.c_[AZIMUTHS, fields], [0.5, *[np.nan] * 6]])
+        with pytest.warns(ms.InputWarning, match="missing"):
+            ms.sweep(
+                scenario(rx_pattern=table), {"target.angle": [7]}, strategy="joint", out=tmp_path / "a.csv"
+            )
+
+    sweep(RX[:, 1:])
+    with pytest.raises(ms.InputError, match="another"):
+        sweep(RX[:, 1:] * np.arange(1, 7))

@@ -59,7 +59,9 @@ def on_channels(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
 
 def _heard(array: Array, jammers: Sequence[Jammer], model: str) -> NDArray:
     chosen = [(j.angle, j.elevation, j.inr_db) for j in jammers if j.model == model]
-    angles, elevations, inr_db = np.reshape(chosen, (-1, 3)).T
+    if not chosen:
+        return np.zeros((1, array.N, 0), complex)
+    angles, elevations, inr_db = np.transpose(chosen)
     return np.asarray(response_of(array).jammers(angles, elevations) * 10 ** (inr_db / 20))
 
 
