@@ -153,8 +153,9 @@ def _reduce_cached(cached: Any) -> Any:
     """Pickle would send only its name, under which a worker finds nothing of a script or a notebook."""
     module = sys.modules.get(cached.__module__)
     in_library = module and module.__name__ != "__main__" and not is_users(module.__spec__)
-    if module and in_library and vars(module).get(cached.__qualname__) is cached:
-        return cached.__qualname__
+    name: str = cached.__qualname__
+    if in_library and vars(module).get(name) is cached:
+        return name
     return _cached, (cached.__wrapped__, cached.cache_parameters())
 
 
