@@ -20,6 +20,7 @@ import scaling
 import sectors
 import small_arrays
 import suites
+import time_limits
 from harness import BOOK_PAGE, CHARTED, MISSED, OTHER_PAGE, write_section
 
 import mimoselect as ms
@@ -55,6 +56,7 @@ PAGES = {
         commands.startup,
         commands.files,
         commands.tradeoffs,
+        time_limits.limits,
         commands.sweeps,
         suites.suites,
     ],
