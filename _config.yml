@@ -48,7 +48,7 @@ sphinx:
     autodoc_member_order: bysource
     default_role: literal
     html_css_files: [book.css]
-    html_js_files: [drawers.js, tables.js]
+    html_js_files: [drawers.js, punctuation.js, tables.js]
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []

@@ -41,6 +41,8 @@ INSPECT = """async () => {
     const prose = article.cloneNode(true);
     const code = "pre, code, .sig, .field-list li > p > strong:first-child, mjx-container, script, style";
     prose.querySelectorAll(code).forEach((node) => node.remove());
+    const scrolls = (node) => node.scrollWidth > node.clientWidth + 2;
+    const right = (node) => node?.getBoundingClientRect().right ?? 0;
     return {
         prose: prose.textContent,
         maths: all(".math").length,
@@ -48,12 +50,13 @@ INSPECT = """async () => {
         mathErrors: all("mjx-merror, merror, [mathcolor=red]").map((node) => node.textContent),
         badImages: all("img").filter((img) => !img.naturalWidth || img.alt.length < 30).map((img) => img.src),
         links: [...document.querySelectorAll("a[href]")].map((link) => link.href),
-        scrolling: all("table, pre, div.math, div.math mjx-container")
-            .filter((node) => node.scrollWidth > node.clientWidth + 2)
-            .map((node) => node.textContent),
+        scrolling: [
+            ...all("table, pre, div.math, div.math mjx-container").filter(scrolls),
+            ...all("span.math mjx-math").filter((node) => right(node) > right(node.closest("section")) + 2),
+        ].map((node) => node.textContent || node.parentNode.textContent),
         overflow: Math.max(
             document.documentElement.scrollWidth,
-            document.querySelector(".right-next > svg")?.getBoundingClientRect().right ?? 0,
+            right(document.querySelector(".right-next > svg")),
         ) - innerWidth,
     };
 }"""
