@@ -121,7 +121,7 @@ def walk(evaluator: Evaluator) -> Iterator[tuple[NDArray, int]]:
     scale = evaluator.sample.scale[row] * (1 + rounding_error(problem, feasible.feasible_set.k))
     evaluator.work += SETTING_UP
     channels, plan, antennas = _plan(feasible)
-    stack = _stack(problem.R[np.ix_(channels, channels)], a[channels], antennas, feasible.feasible_set.k)
+    stack = _stack(problem.A[channels], a[channels], antennas, feasible.feasible_set.k)
     cursor = stack.cursor[0]
     while cursor["depth"] >= 0:
         _advance(plan, stack, evaluator.to_beat / scale, SLICE)
@@ -165,7 +165,7 @@ def _plan(feasible: Feasible) -> tuple[NDArray, Plan, NDArray]:
     return channels, plan, antennas
 
 
-def _stack(R: NDArray, a: NDArray, antennas: NDArray, k: int) -> Stack:
+def _stack(A: NDArray, a: NDArray, antennas: NDArray, k: int) -> Stack:
     n = len(a)
     stack = Stack(
         cursor=records(CURSOR),
@@ -180,7 +180,9 @@ def _stack(R: NDArray, a: NDArray, antennas: NDArray, k: int) -> Stack:
         followers=np.empty(n, np.uint32),
         found=np.empty((_BATCH + n, k), np.uint32),
     )
-    stack.channels[0], stack.R[0], stack.a[0] = np.arange(n), R, a
+    stack.channels[0], stack.a[0] = np.arange(n), a
+    np.matmul(A, A.conj().T, out=stack.R[0])  # in place, since R may take hundreds of megabytes
+    stack.R[0][np.diag_indices(n)] += 1
     return stack
 
 
