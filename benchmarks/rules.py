@@ -3,11 +3,19 @@
 import warnings
 
 import numpy as np
-from harness import duration, gap, goal, table
+from harness import checked, duration, gap, goal, table
 
 import mimoselect as ms
 
 LAYOUTS = 100_000
+MILLIMETRE_GRID = ms.Scenario(
+    ms.Array(24, 16, tx_spacing=1, rx_spacing=1, unit="mm", frequency_ghz=77),
+    ms.Target(snr_db=10, sector=(-45, 45)),
+    [ms.Jammer(60, 30)],
+    ms.Clutter(20, angles=[-60, 60]),
+    across=ms.Across({"jammer.0.angle": [-70, -60, -52, 52, 60, 70]}, "worst-sinr"),
+    rules=ms.Rules(min_tx_distance=3.8, min_rx_distance=1.9, sidelobe_db=-9, mainlobe_deg=8, field=(-70, 70)),
+)
 
 
 def sidelobes():
@@ -40,13 +48,43 @@ def placement():
     best = max((entry.across.value_db for entry in obeying), default=-np.inf)
     goal("placement: verified", bool(ms.verify(scenario, result, True)), least=1)
     goal("placement: lead over random layouts", result.across.value_db - best, least=0)
-    goal("placement: seconds", result.seconds, most=60)
+    goal("placement: proven", result.optimal, least=1)
+    goal("placement: seconds", result.seconds, most=10)
     return [
         f"On `placement-16x24`, `certified` takes {duration(result.seconds)}. Its worst SINR in the sector "
         f"is {result.across.value_db:.3f} dB, its bound is {result.across.bound_db:.3f} dB, and its peak "
         f"sidelobe is −{-result.sidelobe_db:.2f} dB. Of {LAYOUTS:,} random layouts that keep the least "
         f"distances, {len(obeying)} also meet the sidelobe limit"
         + (f", and the best of those gives {best:.3f} dB." if obeying else ".")
+    ]
+
+
+def against_exhaustive():
+    """Placements, against exhaustive search"""
+    gains = 1 + 0.1 * np.random.default_rng(0).normal(size=(24 * 16, 2)) @ [1, 1j]
+    cases = [
+        ("none", {}, ms.Factored(3, 4)),
+        ("a calibration", {"array.calibration": gains}, ms.Factored(3, 4)),
+        ("a transmitter is kept", {"rules.keep_tx": [0]}, ms.Factored(3, 4)),
+        ("sidelobes to −4 dB", {"rules.sidelobe_db": -4}, ms.Factored(3, 4)),
+        ("sidelobes to −4 dB", {"rules.sidelobe_db": -4}, ms.Hybrid(2, 1, 4)),
+    ]
+    rows = []
+    for label, change, strategy in cases:
+        what, scenario = f"77 GHz {strategy}, change: {label}", MILLIMETRE_GRID.replace(change)
+        result = ms.select(scenario, strategy, proof=True)
+        exhaustive = ms.select(scenario, strategy, method="exhaustive")
+        checking, _ = checked(what, scenario, result)
+        goal(f"{what}: proven", result.optimal, least=1)
+        goal(f"{what}: difference", abs(result.merit_db - exhaustive.merit_db), most=1e-3)
+        goal(f"{what}: seconds", result.seconds, most=2 * exhaustive.seconds + 2)
+        goal(f"{what}: seconds to verify", checking, most=60)
+        times = map(duration, (exhaustive.seconds, result.seconds, checking))
+        rows.append([f"`{strategy}`", label, gap(result), *times])
+    return [
+        "Antennas from 24 and 16 places on a 1 mm grid at 77 GHz, with least distances and sidelobes under "
+        "−9 dB, for the best worst SINR over ±45° and six angles of a jammer.",
+        table(["strategy", "change", "gap (dB)", "`exhaustive`", "`certified`", "`verify`"], rows),
     ]
 
 

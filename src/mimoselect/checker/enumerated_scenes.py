@@ -35,23 +35,33 @@ class EnumeratedScenes:
         for interference, vectors in by_interference.items():
             A, count = values.problems[interference].A, 1 + (len(vectors) - 1) // _ROWS_AT_ONCE
             self.rows += [(A, np.hstack(vectors[i::count])) for i in range(count)]
+        self.tried, self.passed = np.ones(len(self.rows)), np.zeros(len(self.rows))  # masks, for each row
 
     def raised(self, bound: float, picked: NDArray) -> float:
         """The bound, raised to cover the masks whose channels are the rows of `picked`."""
         if self.values.mean:
             picked = picked[~(self._mean(picked) <= bound)]
-        for A, vectors in self.rows:
-            if len(picked):
-                picked = picked[~(self._h(A, vectors, picked) <= bound).any(axis=1)]
+        elif len(picked):
+            picked = np.concatenate(
+                [self._sifted(bound, some) for some in blocks(picked, 4 * picked.shape[1] ** 2)]
+            )
         self.scored += len(picked)
-        require(
-            self.scored <= _MOST_SCORED, "too many of the masks that the proof enumerates are near its cutoff"
-        )
+        require(self.scored <= _MOST_SCORED, "too many of the enumerated masks are near the proof's cutoff")
         every = np.arange(len(self.values.own_problem.a))
         for c in (np.isin(every, on) for on in picked):
             if not (self.values.mean and self.values.of(c, _ROUGHLY)[1] <= bound):
                 bound = float(np.max([bound, self.values.of(c)[1]]))
         return bound
+
+    def _sifted(self, bound: float, picked: NDArray) -> NDArray:
+        """The masks that no row brings under the bound. The rows that have let fewest through go first."""
+        for row in np.argsort(self.passed / self.tried, kind="stable"):
+            self.tried[row] += len(picked)
+            picked = picked[~(self._h(*self.rows[row], picked) <= bound).any(axis=1)]
+            self.passed[row] += len(picked)
+            if not len(picked):
+                break
+        return picked
 
     def spend(self, work: int) -> None:
         self.work += work

@@ -104,7 +104,9 @@ class _Enumeration:
     ) -> None:
         self.A, self.a, self.masks, self.bound, self.scenes = A, a, masks, bound, scenes
         self.work, self.terms = 0, terms
-        self.ruled = masks.conflicts.any() or len(masks.switches)
+        tx, rx = np.divmod(np.arange(masks.n), masks.N)
+        conflicts = masks.conflicts > 0
+        self.too_close = conflicts[np.ix_(rx, rx)] | conflicts[np.ix_(masks.N + tx, masks.N + tx)]  # channels
         self.R = A @ A.conj().T + np.eye(masks.n)
         self.per_group = masks.k if masks.joint else masks.k_m
         self.error = cholesky_error(A, masks.k)
@@ -166,7 +168,7 @@ class _Enumeration:
         if length % self.per_group and not self.masks.joint:  # a receiver that is begun must be finished
             can &= rows.group == rows.picked[-1] % self.masks.N
         picks = np.flatnonzero(can)
-        if self.ruled:
+        if len(self.masks.switches):
             picks = picks[self._obey(np.vstack([rows.picked[:, picks], rows.channel[picks]]).T)]
         starts = picks + 1 if channels_to_come else group_stop[picks]
         counts = (stop if groups_to_come else group_stop)[picks] - starts
@@ -177,10 +179,12 @@ class _Enumeration:
             yield np.repeat(picks[some], counts[some]), followers
 
     def _after(self, rows: Candidates, h: NDArray, i: NDArray, j: NDArray) -> Candidates:
-        """The rows j once the rows i are picked, without those that would need too many transmitters."""
+        """The rows j once the rows i are picked, without those too close or with too many transmitters."""
         tx = rows.channel // self.masks.N
         new, transmitters = rows.new[j] & (tx[j] != tx[i]), (rows.transmitters + rows.new)[i]
         fits = transmitters + new <= self.masks.k_t
+        if self.masks.conflicts.any():
+            fits &= ~self.too_close[rows.channel[i], rows.channel[j]]
         if not fits.all():
             i, j, new, transmitters = i[fits], j[fits], new[fits], transmitters[fits]
         pick, channel, factor = rows.channel[i], rows.channel[j], rows.factor.take(j, axis=1)

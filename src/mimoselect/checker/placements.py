@@ -31,7 +31,7 @@ def placement_bound(masks: Masks, bound: float, scenes: EnumeratedScenes, terms:
             of_tx, of_rx = abs(term[tx, 0].sum(axis=1)), abs(term[0, rx].sum(axis=1) / term[0, 0])
             obeys = ~(of_tx[i] * of_rx[j] > 1)
             i, j = i[obeys], j[obeys]
-        for some in blocks(np.arange(len(i)), 16 * masks.k):
+        for some in blocks(np.arange(len(i)), masks.k):
             channels = tx[i[some], :, None] * masks.N + rx[j[some], None, :]
             bound = scenes.raised(bound, channels.reshape(len(some), masks.k))
     return bound

@@ -27,7 +27,7 @@ class Enumeration(Searcher):
     """Its bound is infinite until it has tried every mask."""
 
     kind = LISTED
-    _row = 0  # of the sample: the one scene by which the walk sifts
+    _first: tuple[int, ...] = ()  # the row of the sample by which the walk should sift, if it matters
 
     def work_left(self) -> float:
         if self.evaluator.work < SHORT or (total := self.total_work()) > MOST_WORK:
@@ -57,13 +57,13 @@ class Enumeration(Searcher):
         walking = walking_work(task) * (1 + len(trials)) / (1 + _TRIALS)
         if len(trials) and walking < MOST_WORK and not task.simple:
             rows = np.array([evaluator.rows(c) for c in trials[: 1 + evaluator.batch // _TRIALS]])
-            self._row = int(quantised(rows.mean(axis=0)).argmin())
-            values = np.resize(rows[:, self._row], len(trials))
+            self._first = (int(quantised(rows.mean(axis=0)).argmin()),)
+            values = np.resize(rows[:, self._first], len(trials))
         return enumeration_work(task), walking, values
 
     def _tried_first(self) -> NDArray:
         order = self.evaluator.order
-        return np.append(self._row, order[order != self._row])
+        return np.asarray(order[np.argsort(~np.isin(order, self._first), kind="stable")])
 
     def _batches(self) -> Iterator[NDArray]:
         self.evaluator.order = self._tried_first()
