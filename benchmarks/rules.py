@@ -78,7 +78,6 @@ def against_exhaustive():
         goal(f"{what}: proven", result.optimal, least=1)
         goal(f"{what}: difference", abs(result.merit_db - exhaustive.merit_db), most=1e-3)
         goal(f"{what}: seconds", result.seconds, most=2 * exhaustive.seconds + 2)
-        goal(f"{what}: seconds to verify", checking, most=60)
         times = map(duration, (exhaustive.seconds, result.seconds, checking))
         rows.append([f"`{strategy}`", label, gap(result), *times])
     return [

@@ -131,8 +131,8 @@ def test_the_checker_accepts_the_size_of_any_enumeration():
 
 @pytest.mark.parametrize("method", ["exhaustive", "certified"])
 def test_masks_that_are_all_worthless_are_not_impossible(method):
-    across = ms.Across({"measured.steering": [np.array([1.0, 0]), np.array([0, 1.0])]}, "worst-sinr")
-    measured = ms.Measured(np.eye(2), steering=np.ones(2))
+    across = ms.Across({"measured.steering": [np.array([1j, 0]), np.array([0, 1j])]}, "worst-sinr")
+    measured = ms.Measured(np.eye(2), steering=np.array([1, 1j]))
     scenario = ms.Scenario(ms.Array(1, 2), ms.Target(0, 0), measured=measured, across=across)
     result = ms.select(scenario, ms.Joint(1), method=method)
     assert result.mask.sum() == 1 and result.merit_db < -300

@@ -5,24 +5,18 @@ book's Chapter 7 derives this. A solve goes as follows, with the file that does 
 
 1. Take each channel's own noise out of a measured covariance (`solvers.diagonal`).
 2. Solve the continuous relaxation at the root, and round it to a first incumbent (`tree.search`).
-3. Take turns (`schedule`) at the jobs below, until the bound meets the incumbent, or the work or the time is
-   spent (`stopping`).
+3. Let the searchers take turns (`schedule`), until the bound meets the incumbent, or the work or the time is
+   spent. To add one, subclass `searcher.Searcher` in a file of its own, and name it in `schedule.SEARCHERS`.
 
-   a. Improve the incumbent (`local`). Iterated local search starts from the greedy mask, and exchanges whole
-      antennas (`search`). Between exchanges, a tabu search swaps single channels (`swaps`). While the gap
-      stays open, it also restarts from random masks, or from annealed ones (`annealing`).
-   b. Lower the bound by branch and bound (`tree.kernels`). Take the open node of highest bound (`frontier`).
-      Decide what the counts and rules force (`propagation`). Take a few steps on the node's fractional
-      weights (`node`) and on its dual bound (`dual_bound`). Then prune it, fix variables by their reduced
-      costs, or branch. Scenes and sidelobe directions enter the bound as they prove to matter.
-   c. For one scene with barrage jammers, lower the bound by a second tree (`configurations`). Its nodes cost
-      more, but treat those jammers exactly.
-   d. For joint selection in one scene, lower the bound by dropping channels from the full array
-      (`supersets`). That suits a covariance of full rank, and the smallest arrays.
+   - `local` improves the incumbent. Iterated local search (`iterated`) exchanges whole antennas (`search`),
+     swaps single channels (`swaps`), and restarts from random or annealed masks (`annealing`).
+   - `tree` is branch and bound (`kernels`). It takes the open node of highest bound (`frontier`), decides
+     what the rules force (`propagation`), and steps the weights (`node`) and the dual bound (`dual_bound`).
+   - `configurations` is a second tree, whose nodes cost more but treat barrage jammers exactly.
+   - `supersets` drops channels from the full array, which suits a covariance of full rank.
+   - `enumeration` tries every mask, and `placements` every pair of subsets of the two sides.
 
-4. Once it is cheaper to try the masks than to bound them, try them all (`enumeration`), as the method
-   `exhaustive` does.
-5. If a proof is wanted, the part with the lowest bound writes it (`tree.proof_log`, `configurations.search`).
+4. If a proof is wanted, the searcher with the lowest bound writes it.
 
 Every mask is scored by `solvers.evaluator`, which keeps the incumbent, through the regression in
 `solvers.fit`. Every step is charged by `solvers.work`, so that the answer does not depend on the machine's

@@ -54,8 +54,8 @@ class Placements(Enumeration):
             subsets += comb(size, on)
         (i, _), multiplications = self._pairs(*trials)
         for_each_trial = (1 + len(i)) * work_for_one(task) + _PAIR * multiplications
-        listing = subsets * self.evaluator.rates.subset()
-        return float(listing + pairs * for_each_trial / (1 + len(trials[0]) * len(trials[1])))
+        making = subsets * self.evaluator.rates.subset()
+        return float(making + pairs * for_each_trial / (1 + len(trials[0]) * len(trials[1])))
 
     def _obeying(self, side: slice, subsets: NDArray) -> NDArray:
         """Those subsets of one side that hold its kept antennas and obey its rules."""

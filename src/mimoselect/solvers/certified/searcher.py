@@ -68,7 +68,7 @@ class Searcher:
         return np.inf
 
     def share(self) -> float:
-        """Its claim on the work for as long as no searcher is about to finish."""
+        """Its claim on the work for as long as no searcher is about to finish. The main tree's is 1."""
         return 0.0
 
     def proof(self, of_tree: Proof) -> Proof:

@@ -10,6 +10,8 @@ from mimoselect.solvers.certified.local.search import WINDOW, LocalSearch, Score
 from mimoselect.solvers.certified.searcher import OPEN_GAP, SHORT, Searcher, State
 from mimoselect.solvers.work import SMALL
 
+_SMALL_SHARE, _SHARE, _LARGE_SHARE = 0.5, 3.0, 30.0
+_PATIENCE = 3.0  # it has stopped gaining after this many times the work up to its last gain, and the usual
 _ACCEPTANCE = 3e-3  # the search moves on from any mask within this fraction of the incumbent...
 _WIDE_ACCEPTANCE = 2e-2  # ...or within this, with many scenes or a sidelobe limit
 _RESTARTS_FROM, _RESTART_SHARE = 1e8, 0.8  # from this much work, restarts get this much of the search's
@@ -38,12 +40,12 @@ class IteratedSearch(Searcher):
     def share(self) -> float:
         """Large where the trees achieve little, and small where they finish or it has stopped gaining."""
         if self.state.stalled:
-            return 50
+            return _LARGE_SHARE
         if self.evaluator.incumbent is None:
-            return 5
-        if self.channels <= SMALL or self.evaluator.work > self.state.usual + 3 * self._improved_at:
-            return 0.5
-        return 30 if self.channels > WINDOW or self.feasible.sidelobes else 3
+            return _SHARE
+        if self.channels <= SMALL or self.evaluator.work > self.state.usual + _PATIENCE * self._improved_at:
+            return _SMALL_SHARE
+        return _LARGE_SHARE if self.channels > WINDOW or self.feasible.sidelobes else _SHARE
 
     def advance(self, work: float) -> None:
         evaluator, until = self.evaluator, self.evaluator.work + work
