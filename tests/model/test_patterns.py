@@ -150,6 +150,7 @@ def test_a_table_that_goes_all_round_has_no_ends(azimuths):
         ({"array.rx_pattern": np.zeros((100_001, 2))}, "limit of 100,000"),
         ({"array.rx_pattern": FLAT * (np.pi / 180, 1)}, "radians"),
         ({"array.rx_pattern": RX[40:-40]}, "jammer.0: the azimuth 60.9° .* -45° to 45°"),
+        ({"array.rx_pattern": np.c_[np.arange(271), np.ones(271)]}, "jammer.1: .* -53.1° .* 0° to 270°"),
         ({"array.tx_pattern": FLAT[40:-40]}, "clutter: .* array.tx_pattern"),
         ({"target.sector": (0, 88)}, "target: the azimuth 88°"),
         ({"target.departure": -88}, "target: .* array.tx_pattern"),

@@ -85,9 +85,9 @@ class PatternTable:
             self.doubts.append(
                 f"{self.key} has missing values in {missing:,} of its rows, which are left out"
             )
-        azimuths = whole[:, 0].real
-        if (abs(azimuths) < 90).any():  # a table of the back alone stays in one piece
-            azimuths = azimuths - 360 * np.sign(azimuths) * (abs(azimuths) > 180)
+        azimuths, given = whole[:, 0].real, table[np.isfinite(table[:, 0]), 0].real
+        if _widest_step(_folded(given)) <= 2 * _widest_step(given):  # 0° to 270° would gain a hole
+            azimuths = _folded(azimuths)
         order = np.argsort(azimuths, kind="stable")
         kept = order[np.diff(azimuths[order], prepend=-np.inf) > _SAME_AZIMUTH]
         distinct = np.diff(np.sort(whole[:, 0].real), prepend=-np.inf) > _SAME_AZIMUTH  # as are 0° and 360°
@@ -134,6 +134,15 @@ class PatternTable:
         row = np.searchsorted(self.azimuths[1:-1], angles)
         along = (angles - self.azimuths[row]) / (self.azimuths[row + 1] - self.azimuths[row])
         return np.asarray(self.fields[row].T * (1 - along) + self.fields[row + 1].T * along)
+
+
+def _folded(azimuths: NDArray) -> NDArray:
+    """The same directions, from −180° to 180°."""
+    return np.asarray(azimuths - 360 * np.sign(azimuths) * (abs(azimuths) > 180))
+
+
+def _widest_step(azimuths: NDArray) -> float:
+    return float(np.diff(np.sort(azimuths)).max(initial=0))
 
 
 def _change(fields: NDArray) -> float:
