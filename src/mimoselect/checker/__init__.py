@@ -8,8 +8,8 @@ Read it in this order:
 
 - `feasibility`: which masks are feasible;
 - `ridge`, `values` and `covariance`: what a mask achieves;
-- `certificates`, `configurations`, `enumeration`, `enumerated_scenes`, `placements` and `supersets`: the bound
-  on one leaf;
+- `certificates`, `configurations`, `enumeration`, `enumerated_scenes`, `placements` and `supersets`: the
+  bound on one leaf;
 - `replay`: the leaves cover every mask;
 - `claims`: what a result says, and what a trade-off says;
 - `audit`: the list of findings.
