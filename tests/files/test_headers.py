@@ -186,7 +186,15 @@ def test_the_header_of_pandas_is_no_antenna(saved, content):
     assert ms.read_positions(saved(content)).tolist() == [[0, 0, 0], [0.5, 0, 0], [2, 0, 0]]
 
 
-@pytest.mark.parametrize("content", ["0\n-0.25\n0.25\n", "0,1\n0.0,0.0\n0.5,0.0\n"])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("typed", ["0 0.5 1.0 1.5", "0 1.9 3.8 5.7", "0 0.5 2.0 3.0", "0 2.0"])
+def test_a_typed_line_may_start_at_zero(saved, typed):
+    assert ms.read_positions(saved(typed.replace(" ", "\n")))[:, 0].tolist() == [*map(float, typed.split())]
+
+
+@pytest.mark.parametrize(
+    "content", ["0\n-0.25\n0.25\n", "0\n0.03\n0.5\n", "0\n3.0\n3.5\n", "0,1\n0.0,0.0\n0.5,0.0\n"]
+)
 def test_a_row_that_may_be_the_header_of_pandas_is_named(saved, content):
     with pytest.warns(ms.InputWarning, match="pandas"):
         assert len(ms.read_positions(saved(content))) == 3

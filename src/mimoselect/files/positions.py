@@ -143,7 +143,9 @@ def _without_numbered_header(rows: list[Row], path: Path) -> list[Row]:
         return rows
     if any(list(map(tables.number, cells)) == list(range(len(first))) for cells in below):
         return rows[1:]
-    if all(re.search("[.,e]", cell) for cells in below for cell in cells):
+    step, *steps = np.diff(np.array([tables.number(row.cells[0]) for row in rows], complex).real).round(9)
+    starts_the_line = len(first) == 1 and 0 < min(steps or [step]) / 4 < step <= max(steps or [step])
+    if not starts_the_line and all(re.search("[.,e]", cell) for cells in below for cell in cells):
         message = (
             f"{path}: line {rows[0].line} is read as an antenna, although it may be the header that pandas "
             "writes; put the columns' names, such as x or x,y, on the first line"
