@@ -166,6 +166,19 @@ def test_a_title_does_not_make_phases_of_complex_numbers(saved):
     np.testing.assert_array_equal(ms.read_matrix(saved(table("Steering at 15 deg", A[:, 0]))), A)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "true\tfalse\ttrue\ttrue\nfalse\ttrue\ttrue\tfalse\n",
+        "TRUE;FALSE;TRUE;TRUE\nFALSE;TRUE;TRUE;FALSE\n",
+        "0,1,2,3\nTrue,False,True,True\nFalse,True,True,False\n",
+        ",0,1,2,3\n0,True,False,True,True\n1,False,True,True,False\n",
+    ],
+)
+def test_logical_masks_may_be_spelt_out(saved, content):
+    assert ms.read_matrix(saved(content)).tolist() == [[1, 0, 1, 1], [0, 1, 1, 0]]
+
+
 def test_a_pattern_in_a_workbook(tmp_path):
     book, file = openpyxl.Workbook(), tmp_path / "a.xlsx"
     for row in [["deg", "a dB", "a deg"], *np.column_stack([AZIMUTHS, *parts("db0 deg0")]).tolist()]:

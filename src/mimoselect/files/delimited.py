@@ -24,6 +24,8 @@ _UNIT = re.compile(
 )
 _RULE = re.compile(r"-{20,}|={20,}")  # a line under the header
 _PAIR = re.compile(r"(?<!\w)\( *([\d.eEdD+-]+) *, *([\d.eEdD+-]+) *\)")  # (1.5,-2), from C++ and Fortran
+_LOGICAL = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
+_MASK = re.compile(rf"({_LOGICAL.pattern}[,;\t ]+){{3}}{_LOGICAL.pattern}", re.IGNORECASE)  # not just a flag
 _MISSING = re.compile(r"|-+|\?|na|n/a|#[a-z/0]+[!?]?|null|none|missing", re.IGNORECASE)
 
 
@@ -41,10 +43,14 @@ def read_delimited(path: Path, sheet: str | None = None, is_pattern: bool = Fals
     """The matrix in a text file or a workbook, read as its header says."""
     is_workbook = tables.is_workbook(path)
     with io.StringIO("\n".join(tables.sheet_lines(path, sheet))) if is_workbook else open_text(path) as file:
+        head = file.read(_BLOCK // 8)
         # Without a point or a minus, (1,5) may be a spreadsheet's −1.5.
-        has_pairs = any(re.search("[.-]", pair[0]) for pair in _PAIR.finditer(file.read(_BLOCK // 8)))
+        has_pairs = any(re.search("[.-]", pair[0]) for pair in _PAIR.finditer(head))
+        has_masks = _MASK.search(head)
 
         def plain(lines: Iterable[str]) -> Iterable[str]:
+            if has_masks:
+                return (_LOGICAL.sub(lambda word: "1" if word[1] else "0", line) for line in lines)
             return (_PAIR.sub(r"\1+\2j", line) for line in lines) if has_pairs else lines
 
         file.seek(0)
