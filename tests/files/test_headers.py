@@ -157,9 +157,14 @@ def test_a_column_named_after_an_antenna_may_hold_its_field(saved):
     assert read_pattern(saved("az,antenna\n0,1\n9,0.5\n")).tolist() == [[0, 1], [9, 0.5]]
 
 
-def test_a_pattern_needs_its_azimuths_first(saved):
+@pytest.mark.parametrize("content", ["gain_db,azimuth\n-20,10\n0,0\n", "rx0,Az (deg)\n0.1,10\n1,0\n"])
+def test_a_column_called_azimuth_may_be_last(saved, content):
+    np.testing.assert_allclose(read_pattern(saved(content)), [[10, 0.1], [0, 1]])
+
+
+def test_a_later_angle_may_be_a_phase_so_it_is_no_azimuth(saved):
     with pytest.raises(ms.InputError, match="azimuths first"):
-        read_pattern(saved("gain_db,azimuth\n-3,10\n0,0\n"))
+        read_pattern(saved("gain_db,angle\n-3,10\n0,0\n"))
 
 
 def test_a_title_does_not_make_phases_of_complex_numbers(saved):

@@ -105,6 +105,8 @@ def row_order(
 
 def pattern(path: Path, X: NDArray, names: list[str]) -> NDArray:
     """The azimuths in degrees, then the `complex_columns`. A simulator's constant settings are dropped."""
+    order = sorted(range(len(names)), key=lambda i: not (is_azimuth(names[i]) and names[i].startswith("az")))
+    X, names = X[:, order], [names[i] for i in order]
     settings = [i for i, name in enumerate(names) if _SETTING.fullmatch(name)]
     settings = [i for place, i in enumerate(settings) if place == i]  # an angle among the data is a phase
     if _role(names[0]) not in ("", "phase") or len(names) == max(len(settings), 1):
