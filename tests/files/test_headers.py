@@ -153,6 +153,12 @@ def test_a_pattern_may_start_with_a_gap(saved, header, gap):
     np.testing.assert_allclose(read_pattern(saved(content)), [[-90, np.nan], [0, 1], [30, 0.1], [60, 0.01]])
 
 
+def test_lettered_columns_are_all_data(saved):
+    X = np.arange(72).reshape(3, 24)[::-1]
+    content = table(",".join("ABCDEFGHIJKLMNOPQRSTUVWX"), *X.T)
+    np.testing.assert_array_equal(ms.read_matrix(saved(content)), X)
+
+
 def test_a_column_named_after_an_antenna_may_hold_its_field(saved):
     assert read_pattern(saved("az,antenna\n0,1\n9,0.5\n")).tolist() == [[0, 1], [9, 0.5]]
 

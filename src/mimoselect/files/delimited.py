@@ -110,6 +110,8 @@ def _layout(lines: list[str], delimiter: str, is_pattern: bool) -> _Layout:
     if len(rows) > first + 1 and _counts_columns(rows[first].cells, rows[first + 1].cells):
         first += 1
     names = _names([row for row in rows[:first] if not _RULE.fullmatch("".join(row.cells))], delimiter)
+    if set("abcdefghij") <= set(names):  # the columns are lettered, so k, n and t count nothing
+        names = [f"column {name}" if len(name) == 1 else name for name in names]
     start = rows[first].line
     if delimiter == ",":
         is_title = len(names) == 1 and " " in names[0] and not headers.is_a_part(names[0])
