@@ -224,6 +224,11 @@ def test_a_row_that_may_be_the_header_of_pandas_is_named(saved, content):
         assert len(ms.read_positions(saved(content))) == 3
 
 
+def test_the_header_of_pandas_may_be_out_of_order(saved):
+    content = table(",".join(map(str, SHUFFLED)), *Z[SHUFFLED])
+    np.testing.assert_array_equal(ms.read_matrix(saved(content)), Z.T)
+
+
 def test_the_header_of_pandas_is_no_row_of_data(saved):
     np.testing.assert_array_equal(ms.read_matrix(saved(table("0", A[:, 0]))), A)
     assert ms.read_matrix(saved("0,1,2\n1,0,1\n")).tolist() == [[1, 0, 1]]

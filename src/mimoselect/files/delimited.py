@@ -175,7 +175,8 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
         return cells == ["0", "1"][: len(cells)] and below[0].endswith("j)")
     whole = all(cell.lstrip("-").isdigit() for cell in below)
     is_mask = cells[:3] == ["0", "1", "2"] and set(below) <= {"0", "1"}
-    return tables.counts_up(cells) and cells == sorted(cells, key=int) and (is_mask or not whole)
+    is_plausible = tables.counts_up(cells) and (cells == sorted(cells, key=int) or below[0].endswith("j)"))
+    return is_plausible and (is_mask or not whole)
 
 
 def _quickly(lines: list[str], layout: _Layout) -> NDArray | None:
