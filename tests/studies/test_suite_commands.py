@@ -53,6 +53,14 @@ def test_the_method_is_named_after_its_file_and_can_be_the_baseline(masks, capsy
     assert f"The difference is from {name}," in printed
 
 
+@pytest.mark.parametrize("beside", [{"seconds": "1 s"}, {"seconds": np.ones(4, object)}, {"Seconds": 1}, {}])
+@pytest.mark.filterwarnings("default")
+def test_times_that_cannot_be_read_are_named(masks, capsys, beside):
+    savemat("m.mat", {"masks": masks, **beside})
+    assert main(["score", "planar", "m.mat", *MFC]) == 0
+    assert ("seconds is not used" in capsys.readouterr().err) == bool(beside)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

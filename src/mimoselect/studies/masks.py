@@ -41,7 +41,9 @@ def read_masks(file: str) -> dict[str, Any]:
     masks = read_matrix(f"{file}:masks")
     try:
         return {"masks": masks, "seconds": read_matrix(f"{file}:seconds")}
-    except InputError:
+    except InputError as error:
+        if "unknown numeric variable 'seconds'; the choices" not in str(error):  # it is there, or misspelt
+            warnings.warn(f"seconds is not used: {error}", InputWarning, stacklevel=2)
         return {"masks": masks}
 
 
