@@ -173,6 +173,12 @@ def test_a_later_angle_may_be_a_phase_so_it_is_no_azimuth(saved):
         read_pattern(saved("gain_db,angle\n-3,10\n0,0\n"))
 
 
+@pytest.mark.parametrize("name", ["Virtual channel", "virt_ch", "RxChannel", "Rx antenna no.", "Sensors"])
+def test_a_channel_column_may_have_a_longer_name(saved, name):
+    content = table(f"{name},s0,s1", SHUFFLED + 1, *Z[SHUFFLED].T)
+    np.testing.assert_array_equal(ms.read_matrix(saved(content)), Z)
+
+
 def test_a_title_does_not_make_phases_of_complex_numbers(saved):
     np.testing.assert_array_equal(ms.read_matrix(saved(table("Steering at 15 deg", A[:, 0]))), A)
 

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from mimoselect.checks import InputError, InputWarning, shown
 from mimoselect.files.tables import Row, number
 
-_ANTENNA = r"[tr]x|transmitter|receiver|ch|chan|channel|kanal|canale?|voie|elem|element|ant|antenn[ae]|port"
+_ANTENNA = r"[tr]x|transmitter|receiver|ch(an(nel)?)?|kanal|canale?|voie|elem(ent)?|ant(enn[ae])?|port|sensor"
 _COUNTER = r"index|idx|id|no|nr|num|number|#"
-_NUMBERS_ANTENNAS = re.compile(rf"({_ANTENNA})[\W_]*({_COUNTER})?\.?( \[-*\])?")
+_NUMBERS_ANTENNAS = re.compile(rf"((virt(ual)?|[tr]x)[\W_]*)?({_ANTENNA})s?[\W_]*({_COUNTER})?\.?( \[-*\])?")
 _NUMBERS_ROWS = re.compile(rf"(|unnamed: 0|row|n|k|{_COUNTER})\.?( \[-*\])?")
 _COUNTS_TIME = re.compile(r"(time|timestamp|t|sample|snapshot|pulse)( ?[(\[].*)?")
 _LABEL = re.compile(rf"(({_ANTENNA})[\W_]*\d+[\W_]*)+")  # such as ch3 or tx0_rx1
