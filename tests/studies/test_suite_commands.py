@@ -21,6 +21,12 @@ def masks(tmp_path, monkeypatch, capsys):
     return np.array([scene["best_known"] for scene in loadmat("scenes.mat", simplify_cells=True)["scenes"]])
 
 
+def test_masks_may_be_a_matrix_of_objects(masks):
+    """NumPy makes one of a DataFrame whose columns are nullable, or of mixed types."""
+    scores = ms.benchmark(ms.suite("planar"), "mfc", {"mine": masks.astype(object)})
+    assert [row["reached"] for row in scores.rows] == [True] * 4
+
+
 def test_runs_and_times_come_out_beside_the_baselines_in_every_form(masks, capsys, tmp_path):
     savemat("my_idea.mat", {"masks": np.tile(masks, (2, 1)), "seconds": np.arange(8.0)})
     assert main(["score", "planar", "my_idea.mat", *MFC, "--json", "--out", "a.csv", "--latex", "a.tex"]) == 0

@@ -51,7 +51,8 @@ def given_masks(masks: Any, seconds: Any, scenes: int, repeats: int) -> list[Giv
     """Each mask with its time, once their numbers are known to suit this many scenes and repeats."""
     if not isinstance(masks, list | tuple):
         masks = np.asarray(masks)
-        masks = masks.ravel() if masks.dtype == object or not masks.ndim else masks
+        is_cell_array = masks.dtype == object and any(map(np.ndim, masks.flat))
+        masks = masks.ravel() if is_cell_array or not masks.ndim else masks
     runs, spare = divmod(len(masks), scenes)
     if spare or not runs:
         raise InputError(
