@@ -76,7 +76,7 @@ def _patterns(left: Axes, right: Axes, found: Inspection, key: str) -> None:
         title=key, ylabel="gain (dB)", ylim=(max(gains_db.min(), _LOWEST_GAIN_DB) - 1, gains_db.max() + 1)
     )
     right.plot(azimuths, np.angle(fields, deg=True), ".", markersize=1.5)
-    right.set(title=f'at each antenna, read as "{found.pattern_phase[key]}"', ylabel="phase (degrees)")
+    right.set(title=f'read as "{found.pattern_phase[key]}"', ylabel="own phase (degrees)")
     for ax in (left, right):
         ax.set(xlabel="azimuth (degrees)", xlim=azimuths[[0, -1]])
 
