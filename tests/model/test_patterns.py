@@ -252,3 +252,9 @@ def test_a_sweep_does_not_resume_under_another_table_that_has_a_gap(tmp_path):
     sweep(RX[:, 1:])
     with pytest.raises(ms.InputError, match="another"):
         sweep(RX[:, 1:] * np.arange(1, 7))
+
+
+def test_a_scene_whose_target_leaves_the_table_is_named():
+    radar = scenario().replace({"scene": [{}, {"name": "low pass", "target.angle": 88}]})
+    with pytest.raises(ms.InputError, match=r"low pass.*target: the azimuth 88°"):
+        ms.select(radar, "joint")

@@ -203,6 +203,8 @@ class Scenario(Displayed):
             across.check_memory(problem, len(combinations))
             for own, changes in of_target:
                 scenes.append(Scene(point | own, index, across.moved(environments[-1].target, own, changes)))
+                with located(across.named(own)):
+                    check_directions(environments[-1].array, scenes[-1].target, (), None)
         return environments, scenes
 
     @property
