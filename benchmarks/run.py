@@ -48,6 +48,7 @@ PAGES = {
         large_arrays.listed_scenes,
         rules.sidelobes,
         rules.placement,
+        rules.against_exhaustive,
         proofs.proofs,
         captures.estimators,
         captures.short,
