@@ -252,3 +252,30 @@ def test_a_patterns_header_is_used_above_a_rule_and_never_set_aside(saved):
     np.testing.assert_allclose(table, [[0, 2j], [10, -3]], atol=1e-12)
     with pytest.raises(ms.InputError, match="not used as a header"):
         read_pattern(saved("Theta [deg.]  Abs(E)  Phase(E)[deg.]\n0 2 90 1 5\n10 3 180 1 5\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "spec"), [("re(rE1),im(rE1)", "re0 im0"), ("Log Mag,Phase (deg)", "db0 deg0")]
+)
+def test_the_headers_of_simulators_and_network_analysers(saved, header, spec):
+    np.testing.assert_allclose(ms.read_matrix(saved(table(header, *parts(spec)))), A)
+
+
+class Labelled:
+    """An array with labels, as pandas has them."""
+
+    def __init__(self, values, *axes):
+        self.values, self.axes, self.columns = values, axes, axes[1] if axes[1:] else ()
+
+    def __array__(self, dtype=None, copy=None):
+        return np.asarray(self.values, dtype)
+
+
+def test_a_data_frames_labels_are_named_where_they_say_otherwise():
+    places = [[0, 0.5], [1, 1.5]]
+    assert ms.Array(1, Labelled(places, [0, 1], ["x_mm", "Y"])) == ms.Array(1, places)
+    with pytest.raises(ms.InputError, match=r"columns \['id', 'x'\]"):
+        ms.Array(1, Labelled(places, [0, 1], ["id", "x"]))
+    ms.Measured(covariance=np.eye(12), steering=Labelled(A[:, 0], range(12)))
+    with pytest.warns(ms.InputWarning, match="steering is taken as it stands"):
+        ms.Measured(covariance=np.eye(12), steering=Labelled(A[SHUFFLED, 0], SHUFFLED))

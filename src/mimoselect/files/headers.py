@@ -30,10 +30,10 @@ def _word(pattern: str) -> re.Pattern[str]:
 
 _DEGREES, _RADIANS = _word(r"deg(?:rees?|rés?)?|grad(?:os|i)?|°"), _word(r"rad(?:ians?)?")
 _QUADRATURE = _word("[iq]")
-_ROLES = {  # the first that matches decides, so that "mag (dB)" is in dB
-    "real": _word(r"re|real(?: ?part|teil)?|réel(?:le)?"),
+_ROLES = {  # the first that matches decides, so that "mag (dB)" is in dB, and HFSS's "im(rE)" imaginary
     "imaginary": _word(r"im|imag(?:inary|inär|inaire)?(?: ?part|teil)?"),
-    "db": _word(r"db(?:[imvw]|ic|fs|[12]0(?=\())?"),
+    "real": _word(r"re|real(?: ?part|teil)?|réel(?:le)?"),
+    "db": _word(r"log ?mag|db(?:[imvw]|ic|fs|[12]0(?=\())?"),
     "phase": _word(rf"phases?|ph[as]?|fase|arg|c?ang|angle|{_DEGREES.pattern}|rad(?:ians?)?"),
     "magnitude": _word(r"mag|magn|magnitudes?|abs|amp|ampl|amplitudes?|modul(?:us|e|o)|betrag|gain"),
 }

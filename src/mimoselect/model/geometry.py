@@ -303,6 +303,9 @@ def _elements(value: Any, key: str) -> int | tuple[tuple[float, ...], ...]:
         raise InputError(
             f"{key} must be a count or positions; read a file with read_positions({shown(value)})"
         )
+    names = [name for name in getattr(value, "columns", ()) if isinstance(name, str)]  # of a data frame
+    if len(names) > 1 and [name[:1].lower() for name in names] != list("xyz")[: len(names)]:
+        raise InputError(f"{key} has the columns {shown(names)}; give only x, y and z, in that order")
     value = checks.plain(value)
     entries, positions = items(value, key), []
     if len(value) == 1 < len(entries) <= 3:  # one antenna's coordinates, and not a row of antennas

@@ -1,11 +1,12 @@
 """Arrays as users hold them (lists, rows, columns, any numeric type), as plain ones in double precision."""
 
+import warnings
 from numbers import Number
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mimoselect.checks import InputError, shown
+from mimoselect.checks import InputError, InputWarning, shown
 
 _INTEGRALITY = 1e-5  # the loosest default tolerance among the usual mixed-integer solvers
 
@@ -14,6 +15,10 @@ def as_numeric(values: ArrayLike, name: str) -> NDArray:
     """Whatever NumPy can convert, in its own type. NumPy would drop a mask, and bare what lies under it."""
     if any(map(np.ma.is_masked, values if isinstance(values, list | tuple) else [values])):
         raise InputError(f"{name} has masked entries; fill them in, or leave out the snapshots that have any")
+    for labels in map(np.asarray, getattr(values, "axes", ())):  # as pandas has
+        if labels.dtype.kind == "i" and (np.diff(labels) < 0).any() and (np.diff(np.sort(labels)) == 1).all():
+            message = f"{name} is taken as it stands, though its labels number it in another order; sort it"
+            warnings.warn(message, InputWarning, stacklevel=3)
     try:
         array = np.asarray(values)
     except ValueError:
