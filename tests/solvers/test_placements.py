@@ -14,9 +14,11 @@ from mimoselect.checker.claims import Design
 from mimoselect.checker.feasibility import Refusal
 from mimoselect.objectives.task import task_of
 from mimoselect.results.proof import PLACEMENTS
+from mimoselect.solvers import certified
 from mimoselect.solvers.certified import placements
 from mimoselect.solvers.certified.enumeration import Enumeration
 from mimoselect.solvers.certified.placements import Placements
+from mimoselect.solvers.interface import Options, Part, WorkLimit
 from mimoselect.solvers.selection import result_of
 
 RULES = ms.Rules(min_tx_distance=1, min_rx_distance=0.5, sidelobe_db=-13, mainlobe_deg=14, field=(-70, 70))
@@ -77,3 +79,15 @@ def test_rounding_does_not_choose_among_shifted_placements():
 
 def test_the_checker_accepts_the_size_of_any_side():
     assert placements._MOST_ENTRIES <= checkers.MOST_ENTRIES
+
+
+def test_an_enumeration_begins_although_no_mask_is_known_to_sift_by():
+    """Testing all 3.5 million masks would take long. Once one is found to obey, few need a score."""
+    rules = ms.Rules(sidelobe_db=-9, mainlobe_deg=19, field=(-60, 60))
+    array = ms.Array(15, 17, tx_spacing=0.4, rx_spacing=0.3)
+    clutter = ms.Clutter(20, angles=np.linspace(-80, 80, 10))
+    task = task_of(
+        ms.Scenario(array, ms.Target(5, 10), [ms.Jammer(50, 30)], clutter, rules=rules), ms.Hybrid(2, 1, 4)
+    )
+    found = certified.solve(task, Options(), WorkLimit(parts=Part.ENUMERATION))
+    assert found.stopped == "finished" and found.c is not None and found.work < 1e9

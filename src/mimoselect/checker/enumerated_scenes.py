@@ -56,8 +56,9 @@ class EnumeratedScenes:
     def _sifted(self, bound: float, picked: NDArray) -> NDArray:
         """The masks that no row brings under the bound. The rows that have let fewest through go first."""
         for row in np.argsort(self.passed / self.tried, kind="stable"):
+            A, vectors = self.rows[row]
             self.tried[row] += len(picked)
-            picked = picked[~(self._h(*self.rows[row], picked) <= bound).any(axis=1)]
+            picked = picked[~(self._h(A, vectors, picked) <= bound).any(axis=1)]
             self.passed[row] += len(picked)
             if not len(picked):
                 break

@@ -20,6 +20,7 @@ from mimoselect.solvers.walk import can_sift, walking_work
 
 _MOST_MASKS = 2**31  # which keeps it within what the checker accepts, whatever the rules rule out
 _TRIALS = 64  # random masks, which show how many obey the rules and how many the walk lets through
+_SHARE = 3.0
 _OVERRUN = 4.0  # it gives up after this many times its estimate, and the usual work
 
 
@@ -34,6 +35,11 @@ class Enumeration(Searcher):
             return np.inf
         return total - self.work if self.work < _OVERRUN * total + self.state.usual else np.inf
 
+    def share(self) -> float:
+        """A poor incumbent inflates the estimate. So where the walk is cheap, it looks for a better one."""
+        spent = self.evaluator.work
+        return _SHARE if spent > SHORT and self._estimates[1] < spent and self.work < MOST_WORK else 0.0
+
     def total_work(self) -> float:
         """About the work of the whole enumeration, which is infinite if the task does not suit."""
         evaluator, masks = self.evaluator, self.evaluator.task.feasible.feasible_set
@@ -41,8 +47,9 @@ class Enumeration(Searcher):
         if evaluator.task.simple or walking == np.inf:
             return min(at_most, walking)
         passing = masks.size() * (1 + np.sum(trials > evaluator.to_beat)) / _TRIALS
-        scoring = evaluator.rates.factorisation(masks.k) + evaluator.rates.regression(masks.k)
-        scoring += len(evaluator.directions) * evaluator.rates.direction(masks.k)
+        scoring = len(evaluator.directions) * evaluator.rates.direction(masks.k)
+        if evaluator.incumbent is not None or not scoring:  # until then, the sidelobes are tested first
+            scoring += evaluator.rates.factorisation(masks.k) + evaluator.rates.regression(masks.k)
         return float(min(at_most, walking + passing * scoring))
 
     @cached_property

@@ -30,6 +30,9 @@ _BATCH = 2**18  # entries of the masks that are scored at once
 class Placements(Enumeration):
     kind = PLACEMENTS
 
+    def share(self) -> float:
+        return 0.0
+
     def total_work(self) -> float:
         return self._estimate
 
