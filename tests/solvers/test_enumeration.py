@@ -19,9 +19,10 @@ from mimoselect.paper.masks import TIE
 from mimoselect.paper.problem import vec
 from mimoselect.paper.strategies import STRATEGIES
 from mimoselect.results.proof import LISTED
-from mimoselect.solvers import walk
+from mimoselect.solvers import certified, walk
 from mimoselect.solvers.certified import enumeration
 from mimoselect.solvers.evaluator import Evaluator
+from mimoselect.solvers.interface import Options, WorkLimit
 from mimoselect.solvers.selection import result_of
 
 CASCADE = ms.load_scenario("cascade-12x16")
@@ -136,3 +137,9 @@ def test_masks_that_are_all_worthless_are_not_impossible(method):
     scenario = ms.Scenario(ms.Array(1, 2), ms.Target(0, 0), measured=measured, across=across)
     result = ms.select(scenario, ms.Joint(1), method=method)
     assert result.mask.sum() == 1 and result.merit_db < -300
+
+
+def test_a_short_solve_enumerates_too():
+    """A trade-off gives each design little work at first."""
+    half = CASCADE.replace({"select": [], "array.exclude_tx": range(6), "array.exclude_rx": range(8, 16)})
+    assert certified.solve(task_of(half, ms.MFC(1, 5)), Options(), WorkLimit(0.004)).stopped == "finished"

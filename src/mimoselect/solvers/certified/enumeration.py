@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mimoselect.paper.masks import quantised
 from mimoselect.paper.problem import vec
 from mimoselect.results.proof import LISTED, Proof
-from mimoselect.solvers.certified.searcher import MOST_WORK, SHORT, Searcher
+from mimoselect.solvers.certified.searcher import MOST_WORK, Searcher
 from mimoselect.solvers.enumeration import batches, enumeration_work, offer_all
 from mimoselect.solvers.walk import can_sift, walking_work
 
@@ -31,14 +31,14 @@ class Enumeration(Searcher):
     _first: tuple[int, ...] = ()  # the row of the sample by which the walk should sift, if it matters
 
     def work_left(self) -> float:
-        if self.evaluator.work < SHORT or (total := self.total_work()) > MOST_WORK:
+        if self.state.just_begun or (total := self.total_work()) > MOST_WORK:
             return np.inf
         return total - self.work if self.work < _OVERRUN * total + self.state.usual else np.inf
 
     def share(self) -> float:
         """A poor incumbent inflates the estimate. So where the walk is cheap, it looks for a better one."""
-        spent = self.evaluator.work
-        return _SHARE if spent > SHORT and self._estimates[1] < spent and self.work < MOST_WORK else 0.0
+        cheap = not self.state.just_begun and self._estimates[1] < self.evaluator.work
+        return _SHARE if cheap and self.work < MOST_WORK else 0.0
 
     def total_work(self) -> float:
         """About the work of the whole enumeration, which is infinite if the task does not suit."""

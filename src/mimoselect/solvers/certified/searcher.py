@@ -45,6 +45,11 @@ class State:
         value = self.evaluator.incumbent_value
         return self.bound / value if value else 0.0
 
+    @property
+    def just_begun(self) -> bool:
+        """Whether little work is spent, both in itself and for this solve."""
+        return self.evaluator.work < min(SHORT, self.usual / 4)
+
     def ended(self) -> bool:
         """Whether the work or the time is spent."""
         return self.evaluator.work >= self.allowed or bool(self.urgent())

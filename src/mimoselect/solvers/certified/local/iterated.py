@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mimoselect.solvers import greedy
 from mimoselect.solvers.certified.local.search import WINDOW, LocalSearch, Scored
-from mimoselect.solvers.certified.searcher import OPEN_GAP, SHORT, Searcher, State
+from mimoselect.solvers.certified.searcher import OPEN_GAP, Searcher, State
 from mimoselect.solvers.work import SMALL
 
 _SMALL_SHARE, _SHARE, _LARGE_SHARE = 0.5, 3.0, 30.0
@@ -34,7 +34,7 @@ class IteratedSearch(Searcher):
 
     def work_left(self) -> float:
         """Its first climb cannot wait, unless the array is so small that a tree may finish before it."""
-        due = self.channels > SMALL or self.evaluator.work > SHORT or self.state.ended()
+        due = self.channels > SMALL or not self.state.just_begun
         return 0 if due and not self.work else np.inf
 
     def share(self) -> float:
