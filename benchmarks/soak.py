@@ -105,8 +105,8 @@ def main(wanted):
         "channels with jammers of up to 80 dB. A covariance is sampled, or has unequal gains, or is also "
         "ill-conditioned. Tables of patterns are smooth, rough, sparse, unevenly spaced or notched. "
         "One solve in ten was stopped early, and some were left to one part of the solver. "
-        f"Of the proofs, {counts['listed']:,} list masks, {counts['supersets']:,} rest on supersets, and "
-        f"{counts['diagonal']:,} have a diagonal. "
+        f"Of the proofs, {counts['listed']:,} enumerate masks, {counts['supersets']:,} rest on supersets, "
+        f"and {counts['diagonal']:,} have a diagonal. "
         'Each mask, value, bound and "impossible" was held '
         "against brute force on the dense formula, and each proof was replayed by the checker. "
         f"There were {counts['failures']} failures."

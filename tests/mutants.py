@@ -1,7 +1,7 @@
 """Mutants of valid results and proofs, and brute force to judge those that `verify` accepts.
 
 The tests try a few, and `benchmarks/fuzz.py` many. The originals are the released files and some results
-with patterns, each also with a lie told consistently, which only a broken proof could get past the checker.
+made here, each also with a lie told consistently, which only a broken proof could get past the checker.
 """
 
 import json
@@ -14,13 +14,17 @@ from itertools import product
 import numpy as np
 import patterned
 from oracle import SLACK_DB, Oracle, obeys_antenna_rules
+from solver_parts import by_enumeration
 from support import DATA, allowed
 
 import mimoselect as ms
 from mimoselect.files.proofs import load_proof
 from mimoselect.files.results import strategy_entry, strategy_in, to_json
+from mimoselect.objectives.task import task_of
 from mimoselect.paper.strategies import STRATEGIES
-from mimoselect.results.proof import LISTED, Proof
+from mimoselect.results.proof import LISTED, PLACEMENTS, Proof
+from mimoselect.solvers.certified.placements import Placements
+from mimoselect.solvers.selection import result_of
 
 RELEASED = DATA / "format-1" / "proofs"
 SECOND_FORMAT, NEWER = DATA / "proof-format-2", ("supersets", "diagonal", "listed-scenes")
@@ -42,6 +46,7 @@ KINDS = {
     "tradeoff": 6,
     "patterns": 4,
     "patterns-mean": 2,
+    "placements": 4,
 }
 FACTORS = (
     0,
@@ -96,6 +101,8 @@ class Case:
         with warnings.catch_warnings(action="ignore"):
             if kind.startswith("patterns"):
                 self.scenario, results, proofs = solved_with_patterns(mean=kind == "patterns-mean")
+            elif kind == "placements":
+                self.scenario, results, proofs = solved_by_placements()
             else:
                 self.scenario = ms.load_scenario(name.with_suffix(".toml"))
                 results = ms.load_results(name.with_suffix(".json"))
@@ -249,6 +256,17 @@ def solved_with_patterns(mean):
     )
     found = [ms.select(scenario, strategy, proof=True) for strategy in (ms.Joint(4), ms.Factored(1, 3))]
     return scenario, ms.Results(found), {result.strategy: result.proof for result in found}
+
+
+def solved_by_placements():
+    """Whole antennas under a least distance and a sidelobe limit, proven by trying every placement."""
+    rules = ms.Rules(min_rx_distance=0.5, sidelobe_db=-4, mainlobe_deg=20)
+    array = ms.Array(3, 6, tx_spacing=0.75, rx_spacing=0.4)
+    scenario = ms.Scenario(array, ms.Target(10, 10), [ms.Jammer(25, 25)], rules=rules)
+    task = task_of(scenario, ms.Factored(2, 2))
+    result = result_of(scenario, task, "certified", by_enumeration(task, [Placements]), 0)
+    assert PLACEMENTS in result.proof.kinds
+    return scenario, ms.Results([result]), {result.strategy: result.proof}
 
 
 def with_listed_leaves(proof):
