@@ -364,7 +364,7 @@ def choose(page, mask):
     page.eval_on_selector_all("#mask button", "(all, wrong) => wrong.forEach((i) => all[i].click())", wrong)
 
 
-@pytest.mark.parametrize("seed", (0, 3))
+@pytest.mark.parametrize("seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.release) for seed in (1, 2))])
 def test_the_explorer_agrees_with_the_package(explorer, tmp_path, seed):
     rng, expected = np.random.default_rng(seed), (np.arange(25) < 12).reshape(5, 5).T.copy()
     for channel in rng.choice(25, 6, replace=False):
