@@ -52,6 +52,19 @@ def test_the_back_ends_agree(name):
     np.testing.assert_allclose(*projected, atol=5e-4)
 
 
+def test_a_stall_in_clarabel_is_tried_again_with_looser_tolerances(paper, monkeypatch):
+    ours, theirs = (relax(paper.problem(), ms.Joint(12), name).backend for name in ("native", "clarabel"))
+    solve, z = theirs.nearest.solve, np.random.default_rng(0).normal(0.5, 1, 25)
+
+    def stalling(solver, **tolerances):
+        if not tolerances:
+            raise conic.cp.SolverError
+        return solve(solver=solver, **tolerances)
+
+    monkeypatch.setattr(theirs.nearest, "solve", stalling)
+    np.testing.assert_allclose(theirs.project(z), ours.project(z), atol=2e-3)
+
+
 def test_the_gradients_match_finite_differences(paper):
     problem, c = paper.problem(), np.random.default_rng(0).uniform(0.2, 0.8, 25)
 

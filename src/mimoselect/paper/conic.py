@@ -1,6 +1,7 @@
 """The CVXPY back end: the convex problems (4.2) and (4.4), handed to a general conic solver."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ except ImportError:
     raise missing_extra("the CVXPY back end", "cvxpy") from None
 
 cp: Any = cvxpy  # CVXPY's atoms are not visible to a type checker
+
+# Clarabel now and then stalls just short of its own tolerances, of 1e-8.
+_LOOSER = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)
 
 
 def solver_name(backend: str) -> str:
@@ -77,12 +81,10 @@ class Conic:
         return self._solve(cp.Problem(cp.Maximize(self.log_det + step.slope @ c), self.relaxed + limits))
 
     def _solve(self, program: Any) -> NDArray:
-        try:
-            with warnings.catch_warnings():
+        for tolerances in ({}, _LOOSER) if self.solver == "CLARABEL" else ({},):
+            with suppress(cp.SolverError), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it is only rounded from
-                program.solve(solver=self.solver)
-        except cp.SolverError:
-            self.c.value = None
-        if self.c.value is None:
-            raise InputError(f"{self.solver} could not solve this scenario's convex problem; use 'native'")
-        return np.clip(self.c.value, 0, 1)
+                program.solve(solver=self.solver, **tolerances)
+                if self.c.value is not None:
+                    return np.clip(self.c.value, 0, 1)
+        raise InputError(f"{self.solver} could not solve this scenario's convex problem; use 'native'")
