@@ -71,9 +71,8 @@ def eigenpairs(R: NDArray, plain: tuple[NDArray, NDArray] | None = None) -> tupl
     rest_values, rest_vectors = np.linalg.eigh(_minus_gram(R, F))
     floor = rest_values[0]
     both = np.hstack([F, rest_vectors * np.sqrt(rest_values - floor)])
-    U, singular_values, _ = np.linalg.svd(
-        np.asarray(np.linalg.qr(both.T, mode="r")).T
-    )  # which spares a wide V
+    square = np.asarray(np.linalg.qr(both.T, mode="r")).T  # with the same U, and no wide V to work out
+    U, singular_values, _ = np.linalg.svd(square)
     return floor + singular_values[::-1] ** 2, U[:, ::-1]
 
 
