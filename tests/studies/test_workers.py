@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import cloudpickle
 import pytest
+from loky.backend.process import LokyProcess
 
 import mimoselect as ms
 from mimoselect.studies import workers
@@ -130,3 +132,16 @@ def test_a_method_that_a_worker_cannot_rebuild_names_the_fix():
 
     with pytest.raises(ms.InputError, match=r"cannot rebuild the method .* use jobs=1"):
         cloudpickle.loads(cloudpickle.dumps(packed(Unfit())))
+
+
+def test_ctrl_c_while_a_worker_starts_leaves_none_behind(monkeypatch):
+    start, before = LokyProcess.start, set(multiprocessing.active_children())
+
+    def interrupted(process):
+        start(process)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(LokyProcess, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt), workers.local(2) as pool:
+        pool.submit(abs, -1)
+    assert set(multiprocessing.active_children()) <= before

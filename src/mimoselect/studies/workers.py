@@ -139,10 +139,19 @@ def local(
         count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(), kept)
     )
     with ExitStack() as ending:
+        ending.callback(_end_strays, set(multiprocessing.active_children()))
         ending.callback(executor.shutdown, kill_workers=True)
         yield Workers(executor, lambda: 2 * count, lambda _: _DIED)
         if reuse:
             ending.pop_all()
+
+
+def _end_strays(earlier: set[Any]) -> None:
+    """loky loses a worker that Ctrl-C catches as it starts, and Python would wait for it at exit."""
+    for child in set(multiprocessing.active_children()) - earlier:
+        if child.name.startswith("LokyProcess"):
+            child.terminate()
+            child.join()
 
 
 @contextmanager
