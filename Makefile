@@ -67,6 +67,7 @@ clean:
 .venv/lowest/ready: pyproject.toml .venv/ready
 	$(UV) venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(UV) pip install --quiet --python .venv/lowest --resolution lowest-direct --only-binary :all: --requirement pyproject.toml
+	$(UV) pip install --quiet --python .venv/lowest --no-deps --editable .
 	touch $@
 
 # Compile the solver once, rather than in each process that needs it.
