@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import traceback
@@ -134,12 +135,15 @@ def test_a_method_that_a_worker_cannot_rebuild_names_the_fix():
         cloudpickle.loads(cloudpickle.dumps(packed(Unfit())))
 
 
-def test_ctrl_c_while_a_worker_starts_leaves_none_behind(monkeypatch):
+def test_ctrl_c_while_a_worker_starts_leaves_none_behind(monkeypatch, request):
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, handler))
     start, before = LokyProcess.start, set(multiprocessing.active_children())
 
     def interrupted(process):
         start(process)
-        raise KeyboardInterrupt
+        monkeypatch.undo()  # it is pressed once
+        signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(LokyProcess, "start", interrupted)
     with pytest.raises(KeyboardInterrupt), workers.local(2) as pool:

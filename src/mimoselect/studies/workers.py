@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -13,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
+from multiprocessing import resource_tracker
 from traceback import TracebackException
 from typing import Any, NamedTuple
 
@@ -21,7 +23,7 @@ import loky
 import psutil
 
 from mimoselect.checks import InputError, InputWarning, integer, missing_extra
-from mimoselect.solvers.clock import clock
+from mimoselect.solvers.clock import clock, ctrl_c
 
 Work = Callable[[list[Any]], list[bytes]]
 
@@ -64,7 +66,7 @@ class Workers:
             future.set_result(function(*arguments))
             return future
         call = cloudpickle.dumps(partial(function, *arguments))
-        with self._explained():
+        with _ctrl_c_held_back(), self._explained():
             return self.executor.submit(_attempt, call)
 
     def result(self, future: Future) -> Any:
@@ -83,6 +85,20 @@ class Workers:
             raise InputError(self.explain(error)) from None
 
 
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """loky would wait for ever on a worker that Ctrl-C catches as it starts. One inherits the signal mask."""
+    with ctrl_c() as pressed:
+        with ExitStack() as unblocking:
+            if sys.platform != "win32":
+                resource_tracker.ensure_running()  # or loky would start it, which clears the mask
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                unblocking.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            yield
+        if pressed():
+            raise KeyboardInterrupt
+
+
 def _attempt(call: bytes) -> Any:
     try:
         return cloudpickle.loads(call)()
@@ -99,7 +115,7 @@ def _sendable(error: Exception) -> Exception:
     return error
 
 
-def _serve(parent: int, function: Callable[[Any], Any] | None) -> None:
+def _serve(parent: int, pickled_function: bytes) -> None:
     """In a local worker: keep the function, leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -111,7 +127,7 @@ def _serve(parent: int, function: Callable[[Any], Any] | None) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    _kept.append(function)
+    _kept.append(cloudpickle.loads(pickled_function))
 
 
 def _call_kept(argument: Any) -> Any:
@@ -135,23 +151,13 @@ def local(
         yield Workers()
         return
     start = loky.get_reusable_executor if reuse else loky.ProcessPoolExecutor
-    executor = start(
-        count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(), kept)
-    )
+    given = os.getpid(), cloudpickle.dumps(kept)  # as bytes, or each start would wait for a worker's imports
+    executor = start(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=given)
     with ExitStack() as ending:
-        ending.callback(_end_strays, set(multiprocessing.active_children()))
         ending.callback(executor.shutdown, kill_workers=True)
         yield Workers(executor, lambda: 2 * count, lambda _: _DIED)
         if reuse:
             ending.pop_all()
-
-
-def _end_strays(earlier: set[Any]) -> None:
-    """loky loses a worker that Ctrl-C catches as it starts, and Python would wait for it at exit."""
-    for child in set(multiprocessing.active_children()) - earlier:
-        if child.name.startswith("LokyProcess"):
-            child.terminate()
-            child.join()
 
 
 @contextmanager
