@@ -5,6 +5,7 @@ first installs the last commit with its own cell, and that must replace none of 
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -33,7 +34,7 @@ def run(chapter):
         notebook.cells.insert(0, nbformat.v4.new_code_cell(AS_ON_COLAB))
         NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": folder}}).execute()
     printed = "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", ()))
-    if "Traceback" in printed or "Warning: " in printed:  # from a command that a cell ran, or a library
+    if re.search(r"Traceback|\wWarning: ", printed):  # from a command that a cell ran, or a library
         raise SystemExit(f"{chapter} printed:\n{printed}")
 
 
