@@ -37,8 +37,8 @@ def warn_of_no_compiler(error: Exception) -> None:
     if _first_to_say("fallback"):
         warnings.warn(
             f"numba cannot be imported ({error}), so the solver runs as plain Python. Its answers and proofs "
-            "hold, but it is hundreds of times slower: seconds for 5 × 5, and many minutes for 10 × 10. To "
-            "mend it, run 'pip install --upgrade numba'",
+            "hold, but it is about a thousand times slower: seconds for 5 × 5, and minutes for 10 × 10. "
+            "To mend it, run 'pip install --upgrade numba'",
             stacklevel=1,
         )
 
